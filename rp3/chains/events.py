@@ -1,0 +1,144 @@
+"""An event table, checked: what a Model is made of, and what its algorithms work on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from rp3 import checks
+from rp3.chains.counts import Counts
+from rp3.chains.expressions import Expression, check_name
+from rp3.chains.rates import sign
+from rp3.checks import Array
+from rp3.errors import ModelError
+from rp3.results.states import plain
+from rp3.simulation import gillespie
+
+
+def checked_params(params: Any, variables: tuple[str, ...]) -> dict[str, Any]:
+    """Parameters by name. Each is a number, a Fraction or a SymPy expression."""
+    if not isinstance(params, Mapping):
+        raise ModelError(f'params must be a dictionary such as {{"mu": 0.5}}, not {params!r}')
+    for name, value in params.items():
+        if check_name(name, "parameter") in variables:
+            raise ModelError(f"{name!r} names both a variable and a parameter")
+        if not getattr(value, "free_symbols", None):
+            checks.number(value, f"the parameter {name!r}")
+    return {name: plain(value) for name, value in params.items()}
+
+
+def changed(current: Mapping[str, Any], changes: Mapping[str, Any], kind: str) -> dict[str, Any]:
+    """`current` with some of its values replaced."""
+    for name in changes:
+        if name not in current:
+            raise checks.unknown(kind, name, current)
+    return {**current, **changes}
+
+
+def is_exact(params: Mapping[str, Any]) -> bool:
+    """Whether the parameters ask for exact arithmetic: some are Fractions or SymPy values, and none is a float."""
+    sympy = any(hasattr(value, "free_symbols") for value in params.values())
+    kinds = {type(value) for value in params.values()}
+    return sympy or (Fraction in kinds and float not in kinds)
+
+
+@dataclass(frozen=True, eq=False)
+class EventTable:
+    """Event j happens at `rates[j]` and adds the row `changes[j]` to the counts."""
+
+    variables: tuple[str, ...]
+    start: Array
+    params: dict[str, Any]
+    names: tuple[str, ...]
+    rates: tuple[Expression, ...]
+    changes: Array
+
+    @classmethod
+    def read(cls, start: Any, params: Any, events: Any) -> EventTable:
+        if not isinstance(start, Mapping) or not start:
+            raise ModelError(f'start must give each variable its count, as in {{"S": 999, "I": 1}}, not {start!r}')
+        if not isinstance(events, Mapping) or not events:
+            raise ModelError('events must be a dictionary such as {"death": ("mu*n", {"n": -1})}, and not empty')
+        variables = tuple(check_name(name, "variable") for name in start)
+        counts = [checks.whole(start[name], f"the starting count of {name!r}") for name in variables]
+        if max(counts) > 2**52:
+            raise ModelError(f"a count of {max(counts):.3g} is too large to be kept exactly; the limit is 4.5e15")
+        params = checked_params(params, variables)
+        rates, changes = [], np.zeros((len(events), len(variables)), dtype=np.int64)
+        for j, (name, event) in enumerate(events.items()):
+            if not (isinstance(event, tuple | list) and len(event) == 2 and isinstance(event[1], Mapping)):
+                raise ModelError(f'the event {name!r} must be a pair (rate, change), such as ("mu*n", {{"n": -1}})')
+            rates.append(Expression.parse(event[0], [*variables, *params], f"the rate of {name!r}"))
+            for variable, step in event[1].items():
+                if variable not in variables:
+                    raise checks.unknown("variable", variable, variables, f" in the change made by {name!r}")
+                role = f"the change in {variable!r} made by {name!r}"
+                changes[j, variables.index(variable)] = checks.whole(step, role, least=-np.inf)
+        table = cls(variables, np.array(counts), params, tuple(map(str, events)), tuple(rates), changes)
+        table.check(table.start[None], table.rates_at(table.start[None]))
+        return table
+
+    @property
+    def symbolic(self) -> bool:
+        return any(getattr(value, "free_symbols", None) for value in self.params.values())
+
+    def need_numbers(self) -> None:
+        if self.symbolic:
+            raise ModelError("this needs numbers, but some parameters are symbols: set them with with_params(...)")
+
+    def space(self, rows: Array) -> Counts:
+        return Counts(rows, self.variables, self.params)
+
+    def rates_at(self, rows: Array) -> Array:
+        """The rate of each event (column) in each state (row). Where rates are symbolic, 1 stands for positive."""
+        if self.symbolic:
+            return np.vectorize(sign, otypes=[float])(self.exact_rates_at(rows))
+        known = {**self.params, **dict(zip(self.variables, rows.T, strict=True))}
+        return np.column_stack([rate.values(known) for rate in self.rates])
+
+    def exact_rates_at(self, rows: Array) -> Array:
+        """The same, as SymPy values."""
+        known = [{**self.params, **dict(zip(self.variables, row, strict=True))} for row in rows.tolist()]
+        return np.array([[rate.exact(values) for rate in self.rates] for values in known], dtype=object)
+
+    def check(self, rows: Array, rates: Array) -> None:
+        """Raise if a rate in these states is not a rate, or if an event can take a count below zero."""
+        for k, j in np.argwhere(~((rates >= 0) & (rates < np.inf)))[:1]:
+            problem = "is negative" if self.symbolic and rates[k, j] < 0 else f"is {rates[k, j]:g}"
+            raise ModelError(
+                f"the rate of {self.names[j]!r}, {self.rates[j].text!r}, {problem} when {self.describe(rows[k])}. "
+                f"A rate must be {'0 or more' if rates[k, j] < 0 else 'finite: is there a division by 0?'}"
+            )
+        for j, i in np.argwhere(self.changes < 0):
+            for k in np.flatnonzero((rates[:, j] > 0) & (rows[:, i] < -self.changes[j, i]))[:1]:
+                name, rate = self.variables[i], self.rates[j].text
+                raise ModelError(
+                    f"the event {self.names[j]!r} takes {name} below 0 when {self.describe(rows[k])}. "
+                    f'Its rate must be 0 there, as in "{rate} if {name} >= {-self.changes[j, i]} else 0"'
+                )
+
+    def describe(self, row: Array) -> str:
+        return ", ".join(f"{name} = {value}" for name, value in zip(self.variables, row.tolist(), strict=True))
+
+    def sources(self) -> tuple[dict[str, str], list[str]]:
+        """The simulator's name for each variable and parameter, and the rates written in those names."""
+        self.need_numbers()
+        names = {name: f"x{i}" for i, name in enumerate(self.variables)}
+        names |= {name: f"p{k}" for k, name in enumerate(self.params)}
+        return names, [rate.constants_first(self.variables).source(names) for rate in self.rates]
+
+    def dynamics(self, until: str | None) -> gillespie.Dynamics:
+        """The simulator's form of the table. Parameters and the numbers in `until` are data, so none recompiles."""
+        names, rates = self.sources()
+        values = [float(value) for value in self.params.values()]
+
+        def lift(number: float) -> str:
+            values.append(number)
+            return f"p{len(values) - 1}"
+
+        stop = None if until is None else Expression.parse(until, names, "until", condition=True).source(names, lift)
+        return gillespie.event_table(rates, self.changes, values, stop)

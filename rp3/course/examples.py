@@ -1,0 +1,65 @@
+"""The course's named examples, each defined once. The defaults are the lectures' numbers where they give any."""
+
+from fractions import Fraction
+from typing import Any
+
+from rp3 import checks
+from rp3.chains.ctmc import CTMC
+from rp3.chains.model import Model
+
+
+def epidemic(N: int = 1000, beta: float = 4, gamma: float = 1, mu: float = 0.05, infectious: int = 1) -> Model:
+    """Lecture 1: an SIR epidemic with births and deaths, in a population of about N."""
+    return Model(
+        start={"S": checks.whole(N, "N", least=infectious) - infectious, "I": infectious},
+        params={"mu": mu, "beta": beta, "gamma": gamma, "N": N},
+        events={
+            "birth": ("mu*N", {"S": +1}),
+            "death": ("mu*S", {"S": -1}),
+            "infection": ("beta*S*I/N", {"S": -1, "I": +1}),
+            "removal": ("(gamma + mu)*I", {"I": -1}),
+        },
+    )
+
+
+def printers(failure: Any = Fraction(1, 60), repair: Any = Fraction(1, 10)) -> CTMC:
+    """Example 1: two printers and one repairer, with rates per day. The state is the number that are broken."""
+    return CTMC.from_rates({(0, 1): 2 * failure, (1, 2): failure, (1, 0): repair, (2, 1): repair})
+
+
+def poisson_process(lam: Any = 1) -> Model:
+    """Example 2: the number n of arrivals so far."""
+    return Model({"n": 0}, {"lam": lam}, {"arrival": ("lam", {"n": +1})})
+
+
+def mm1(lam: Any = 1, mu: Any = 2, capacity: int | None = None, start: int = 0) -> Model:
+    """Example 3: the number n at a single-server queue. With a `capacity`, it is Example 7's finite queue."""
+    params = {"lam": lam, "mu": mu} | ({} if capacity is None else {"capacity": checks.whole(capacity, "capacity")})
+    arrival = "lam" if capacity is None else "lam if n < capacity else 0"
+    return Model({"n": start}, params, {"arrival": (arrival, {"n": +1}), "service": ("mu if n > 0 else 0", {"n": -1})})
+
+
+def machines(N: int = 5, lam: Any = 1, mu: Any = 0.25) -> Model:
+    """Example 4: the number n of N machines that work. Each fails at rate mu, and one repairer mends at rate lam."""
+    events = {"repair": ("lam if n < N else 0", {"n": +1}), "failure": ("mu*n", {"n": -1})}
+    return Model({"n": N}, {"lam": lam, "mu": mu, "N": N}, events)
+
+
+def quadratic_birth(lam: Any = 1) -> Model:
+    """Example 5: births at rate lam n², from n = 1. It explodes."""
+    return Model({"n": 1}, {"lam": lam}, {"birth": ("lam*n^2", {"n": +1})})
+
+
+def pure_death(N: int = 5, mu: Any = 1) -> Model:
+    """Example 6: N individuals, each of which dies at rate mu."""
+    return Model({"n": N}, {"mu": mu}, {"death": ("mu*n", {"n": -1})})
+
+
+def tandem(lam: Any = 1, mu1: Any = 2, mu2: Any = 1.5) -> Model:
+    """Two single-server queues in series, holding n1 and n2 customers."""
+    events = {
+        "arrival": ("lam", {"n1": +1}),
+        "transfer": ("mu1 if n1 > 0 else 0", {"n1": -1, "n2": +1}),
+        "departure": ("mu2 if n2 > 0 else 0", {"n2": -1}),
+    }
+    return Model({"n1": 0, "n2": 0}, {"lam": lam, "mu1": mu1, "mu2": mu2}, events)

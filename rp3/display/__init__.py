@@ -1,0 +1,1 @@
+"""Figures, tables and sliders. Everything here takes plain arrays and knows no model."""

@@ -1,0 +1,75 @@
+"""Where the states of a transition diagram go. Neighbouring states end up about one unit apart."""
+
+from collections.abc import Hashable, Sequence
+from numbers import Integral
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from rp3.checks import Array
+
+
+def place(states: Sequence[Hashable], arrows: Sequence[tuple[int, int]]) -> Array:
+    """Coordinates for each state: a grid for pairs of counts, a line, a ring, or else a spread-out drawing.
+
+    >>> place([0, 1, 2], [(0, 1), (1, 2), (2, 1)]).tolist()
+    [[0.0, 0.0], [1.0, 0.0], [2.0, 0.0]]
+    """
+    n = len(states)
+    if n > 1 and all(_is_pair(state) for state in states):
+        grid = np.array(states, dtype=float)
+        return np.column_stack([np.unique(column, return_inverse=True)[1] for column in grid.T]).astype(float)
+    joined = np.zeros((n, n), dtype=bool)
+    for i, j in arrows:
+        joined[i, j] = joined[j, i] = i != j
+    degree = joined.sum(axis=1)
+    connected = csgraph.connected_components(joined)[0] == 1
+    if connected and degree.max() <= 2:
+        walk = csgraph.depth_first_order(joined, int(degree.argmin()), return_predecessors=False)
+        return _ring(walk) if degree.min() == 2 else _line(walk)
+    counts = all(isinstance(state, Integral) for state in states)
+    if not np.triu(joined, 2).any() or (counts and n > 4 and joined.diagonal(1).all() and degree.mean() < 4):
+        return _line(np.arange(n))
+    if degree.mean() > 0.7 * (n - 1):
+        return _ring(np.arange(n))
+    return _spread(joined)
+
+
+def _is_pair(state: Hashable) -> bool:
+    return isinstance(state, tuple) and len(state) == 2 and all(isinstance(part, Integral) for part in state)
+
+
+def _line(order: Array) -> Array:
+    return np.column_stack([np.argsort(order), np.zeros(len(order))]).astype(float)
+
+
+def _ring(order: Array) -> Array:
+    """Clockwise from the top, with a level base."""
+    n = len(order)
+    angle = np.pi / 2 + (np.pi / n if n % 2 == 0 else 0) - 2 * np.pi * np.argsort(order) / n
+    side = 1.35 if n <= 5 else 1.1
+    return np.column_stack([np.cos(angle), np.sin(angle)]) * side / (2 * np.sin(np.pi / n))
+
+
+def _spread(joined: Array) -> Array:
+    """Make distances on the page match distances in the graph (stress majorisation), then lay the result flat."""
+    n = len(joined)
+    distance = csgraph.shortest_path(joined, unweighted=True)
+    distance[np.isinf(distance)] = distance[np.isfinite(distance)].max() + 0.5
+    weight = np.divide(1, distance**2, out=np.zeros((n, n)), where=distance > 0)
+    inverse = np.linalg.pinv(np.diag(weight.sum(axis=1)) - weight)
+
+    def gaps(xy: Array) -> Array:
+        return np.asarray(np.linalg.norm(xy[:, None] - xy, axis=-1))
+
+    def settle(xy: Array) -> Array:
+        for _ in range(120):
+            pull = weight * distance / np.maximum(gaps(xy), 1e-9)
+            xy = inverse @ (np.diag(pull.sum(axis=1)) - pull) @ xy
+        return xy
+
+    starts = [_ring(np.arange(n)), *np.random.default_rng(0).normal(size=(5, n, 2))]
+    xy = min(map(settle, starts), key=lambda xy: round(float((weight * (gaps(xy) - distance) ** 2).sum()), 3))
+    xy = xy @ np.linalg.svd(xy, full_matrices=False)[2].T
+    xy *= np.where(xy[0] * [-1, 1] < -1e-6, -1, 1)  # the first state goes to the upper left
+    return np.asarray(xy * 1.1 / max(gaps(xy)[distance > 0].min(), 0.4))

@@ -1,0 +1,67 @@
+"""Bars and error bars over states, drawn as single collections so that a slider stays quick."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rp3.checks import Array
+from rp3.display import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_TICKS = 16
+
+
+def positions(ax: Axes, labels: Sequence[Hashable]) -> Array:
+    """Where labels go along the x axis: numbers at their value, anything else in order under its name."""
+    from matplotlib.ticker import MaxNLocator
+
+    if all(isinstance(label, Real) for label in labels):
+        x = np.array(labels, dtype=float)
+        if np.all(x == np.round(x)):
+            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        return x
+    x = np.arange(len(labels), dtype=float)
+    every = -(-len(labels) // _MOST_TICKS)
+    names = [str(label) for label in labels[::every]]
+    crowded = sum(map(len, names)) > 9 * ax.bbox.width / ax.figure.dpi
+    ax.set_xticks(x[::every], names, rotation=40 * crowded, ha="right" if crowded else "center")
+    return x
+
+
+def bars(ax: Axes, x: Array, heights: Array, **look: Any) -> None:
+    """Exact values as bars. Too many to tell apart are drawn as one outline."""
+    from matplotlib.collections import PolyCollection
+
+    look = {**style.EXACT_BARS, **look}
+    order = np.argsort(x)
+    x, heights = x[order], heights[order]
+    gap = np.diff(x).min() if len(x) > 1 else 1.0
+    half = gap * (0.4 if len(x) <= 70 else 0.5)
+    corners = np.stack([x[:, None] + [-half, -half, half, half], heights[:, None] * [0, 1, 1, 0]], axis=-1)
+    if len(x) > 70:
+        corners = np.concatenate([corners[:1, 0], corners[:, 1:3].reshape(-1, 2), corners[-1:, 3]])[None]
+    collection = PolyCollection(list(corners), **look)
+    collection.sticky_edges.y.append(0)
+    ax.add_collection(collection)
+    ax.autoscale_view()
+
+
+def points(ax: Axes, x: Array, values: Array, low: Array, high: Array, **look: Any) -> None:
+    """Simulated values as open circles with their intervals."""
+    look = {**style.SIMULATED, **({"markersize": 3} if len(x) > 50 else {}), **look}
+    ax.vlines(x, low, high, color=look["color"], linewidth=1.1, zorder=look["zorder"])
+    ax.plot(x, values, **look)
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+    """Label the axes unless they have labels already, and list whatever has been drawn with a label."""
+    ax.set(xlabel=ax.get_xlabel() or xlabel, ylabel=ax.get_ylabel() or ylabel)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
+    return ax

@@ -1,0 +1,1 @@
+"""Random streams and the compiled simulation kernels."""

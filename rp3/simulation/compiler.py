@@ -1,0 +1,101 @@
+"""Kernels that run as plain Python until compiling them pays.
+
+Importing numba and compiling take a second or two, and most cells need less work than that. So a kernel is
+interpreted until it has used its allowance, and compiled from then on. Both forms give the same numbers.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+import types
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+
+ALLOWANCE = 0.4
+"""The seconds of interpreted work that a kernel gets. A quarter of that once numba has been imported."""
+
+_compiling = threading.Lock()
+
+
+class Kernel:
+    """A function of arrays and numbers that numba can compile. It releases the GIL once it is compiled."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._compiled: Callable[..., Any] | None = None
+        self._spent = 0.0
+
+    def worth_compiling(self, seconds: float = 0.0) -> bool:
+        """Whether to use the compiled form for work that would take the interpreter this long."""
+        allowance = ALLOWANCE / 4 if "numba" in sys.modules else ALLOWANCE
+        return self._compiled is not None or self._spent + seconds > allowance
+
+    def charge(self, seconds: float) -> None:
+        """Count interpreted work against the allowance."""
+        self._spent += seconds
+
+    def __call__(self, seconds: float, *arguments: Any) -> Any:
+        """Run in whichever form suits work that would take the interpreter this long."""
+        if self.worth_compiling(seconds):
+            return self.compiled(*arguments)
+        self.charge(seconds)
+        return self.interpreted(*arguments)
+
+    def interpreted(self, *arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return self.function(*arguments)
+
+    def compiled(self, *arguments: Any) -> Any:
+        with _compiling:
+            if self._compiled is None:
+                self._compiled = self._compile(arguments)
+        return self._compiled(*arguments)
+
+    def _compile(self, arguments: tuple[Any, ...]) -> Any:
+        import numba
+
+        signature = tuple(numba.typeof(argument) for argument in arguments)
+
+        def build(cache: bool) -> Any:
+            dispatcher: Any = numba.njit(nogil=True, error_model="numpy", cache=cache)(self.function)
+            dispatcher.compile(signature)
+            return dispatcher
+
+        with suppress(Exception):  # a cache that is read-only, full or damaged only costs time
+            self._save_source()
+            return build(cache=True)
+        return build(cache=False)
+
+    def _save_source(self) -> None:
+        """numba keeps its cache beside the function's source file, which an ordinary function has already."""
+
+
+class _Generated(Kernel):
+    def __init__(self, source: str, name: str) -> None:
+        module = types.ModuleType("rp3_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24])
+        folder = Path(os.environ.get("RP3_CACHE_DIR") or platformdirs.user_cache_dir("rp3"))
+        self._source, self._file = source, folder / f"{module.__name__}.py"
+        exec(compile(source, self._file, "exec"), module.__dict__)
+        sys.modules[module.__name__] = module  # numba looks it up when it loads from the cache
+        super().__init__(getattr(module, name))
+
+    def _save_source(self) -> None:
+        if not self._file.exists():
+            self._file.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile("w", dir=self._file.parent, delete=False, encoding="utf-8") as draft:
+                draft.write(self._source)
+            os.replace(draft.name, self._file)
+
+
+@lru_cache(maxsize=256)
+def generated(source: str, name: str) -> Kernel:
+    """The kernel for the function `name` in source code that rp3 has written."""
+    return _Generated(source, name)
