@@ -3,9 +3,18 @@
 import os
 
 from hypothesis import settings
+from nbval.kernel import RunningKernel
 
 os.environ["TQDM_DISABLE"] = "1"  # a busy machine must not add a progress bar to a notebook's output
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the tests already use a process for each CPU
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def _execute_as_jupyter_does(kernel, cell_input, allow_stdin=None):
+    """nbval turns IPython's history off, and without it a final semicolon no longer hides a cell's value."""
+    return kernel.kc.execute(cell_input, store_history=True, allow_stdin=allow_stdin, stop_on_error=False)
+
+
+RunningKernel.execute_cell_input = _execute_as_jupyter_does

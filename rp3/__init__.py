@@ -1,5 +1,6 @@
 """Describe a random process once, then get its exact answer and a simulated one, side by side."""
 
+from rp3.chains.birth_death import BirthDeath
 from rp3.chains.ctmc import CTMC
 from rp3.chains.dtmc import DTMC
 from rp3.chains.model import Model
@@ -18,6 +19,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CTMC",
     "DTMC",
+    "BirthDeath",
     "Ensemble",
     "Estimate",
     "Model",

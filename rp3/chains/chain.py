@@ -164,14 +164,16 @@ class Chain(Shown):
 
     def _initial(self, start: Any) -> tuple[Rates, Array]:
         """The rates and the starting law, in one arithmetic."""
-        if start is not None and self._space.find(start) is None and not np.isscalar(start):
-            if isinstance(start, ByState | Mapping | list | np.ndarray):
-                rates, law = self._by_state(start, "the starting law")
-                Pmf(law, self._space, error_bound=getattr(start, "error_bound", 0.0))
-                return rates, law
+        if isinstance(start, ByState) or (isinstance(start, Mapping | list | np.ndarray) and not self._names(start)):
+            rates, law = self._by_state(start, "the starting law")
+            return rates, Pmf(law, self._space, error_bound=getattr(start, "error_bound", 0.0)).values.copy()
         law = self._rates.filled(0)
         law[self._default if start is None else self._space.index(start)] = self._rates.number(1)
         return self._rates, law
+
+    def _names(self, start: Any) -> bool:
+        """Whether a list or a dictionary spells out one state, as [2, 0] or {"S": 2, "I": 0} may."""
+        return np.size(start) < 100 and self._space.find(start) is not None
 
     def _initial_floats(self, start: Any) -> Array:
         law = ByState(self._initial(start)[1], self._space).floats()
@@ -223,7 +225,7 @@ class Chain(Shown):
         n, rates = len(self), self._rates
         if n > MOST_DRAWN:
             raise ModelError(f"too many states to draw: {n:,}, and the limit is {MOST_DRAWN}. Draw a smaller case")
-        arrows = dict(zip(zip(rates.rows.tolist(), rates.cols.tolist(), strict=True), rates.values, strict=True))
+        arrows = rates.arrows()
         if self._in_steps:
             arrows |= {(i, i): p for i, p in enumerate(self._diagonal) if p != 0}
         if positions is None:

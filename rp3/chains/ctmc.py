@@ -61,10 +61,10 @@ class CTMC(LongRun):
         rates = self._rates
         if rate is None:
             rate = self.uniformization_rate()
-        elif not rates.symbolic and not getattr(rate, "free_symbols", None):
-            if checks.positive(rate, "rate") < float(rates.out.max()) * (1 - 1e-12):
-                state = self.states[rates.out.argmax()]
-                raise ModelError(f"rate must be at least {text(rates.out.max())}, the rate out of state {state!r}")
+        numeric = not rates.symbolic and not getattr(rate, "free_symbols", None)
+        if numeric and checks.positive(rate, "rate") < float(rates.out.max()) * (1 - 1e-12):
+            state = self.states[rates.out.argmax()]
+            raise ModelError(f"rate must be at least {text(rates.out.max())}, the rate out of state {state!r}")
         if not isinstance(rate, int):
             rates = rates.like(common_form(rates.form, matrices.typed(np.array([rate]), "rate")[1]))
         return DTMC.assemble(rates.with_values(rates.values / rates.number(rate)), self._space, self._default)

@@ -42,6 +42,7 @@ def common_form(*forms: Form) -> Form:
 
 def convert(value: Any, form: Form) -> Any:
     """A number in the arithmetic of a form."""
+    value = value.item() if isinstance(value, np.generic) else value
     if form == "sympy":
         return tidy(as_sympy(value))
     if form == "fraction" and not isinstance(value, float):
@@ -134,6 +135,9 @@ class Rates:
     def _sparse(self, values: Array) -> sparse.csr_array:
         index = np.int32 if max(self.n, len(values)) < 2**31 else np.int64
         return sparse.csr_array((values, (self.rows.astype(index), self.cols.astype(index))), shape=(self.n, self.n))
+
+    def arrows(self) -> dict[tuple[int, int], Any]:
+        return dict(zip(zip(self.rows.tolist(), self.cols.tolist(), strict=True), self.values, strict=True))
 
     def find(self, tails: Array, heads: Array) -> Array:
         """The number of the arrow between each pair of states, or -1."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from rp3 import checks
 from rp3.chains.ctmc import CTMC
+from rp3.chains.dtmc import DTMC
 from rp3.chains.model import Model
 
 
@@ -63,3 +64,20 @@ def tandem(lam: Any = 1, mu1: Any = 2, mu2: Any = 1.5) -> Model:
         "departure": ("mu2 if n2 > 0 else 0", {"n2": -1}),
     }
     return Model({"n1": 0, "n2": 0}, {"lam": lam, "mu1": mu1, "mu2": mu2}, events)
+
+
+def shared_buffer(lam1: Any = 0.5, lam2: Any = 0.8, mu1: Any = 1, mu2: Any = 1, R: int = 2) -> Model:
+    """Example 9: two single-server queues, holding n1 and n2 customers, that share R waiting places."""
+    room = "max(n1 - 1, 0) + max(n2 - 1, 0) < R"
+    events = {
+        "arrival 1": (f"lam1 if n1 == 0 or {room} else 0", {"n1": +1}),
+        "arrival 2": (f"lam2 if n2 == 0 or {room} else 0", {"n2": +1}),
+        "service 1": ("mu1 if n1 > 0 else 0", {"n1": -1}),
+        "service 2": ("mu2 if n2 > 0 else 0", {"n2": -1}),
+    }
+    return Model({"n1": 0, "n2": 0}, {"lam1": lam1, "lam2": lam2, "mu1": mu1, "mu2": mu2, "R": R}, events)
+
+
+def umbrellas(p: Any = Fraction(1, 10)) -> DTMC:
+    """Two umbrellas, two places, and rain on each trip with probability p. The state is the number at hand."""
+    return DTMC([[0, 0, 1], [0, 1 - p, p], [1 - p, p, 0]])

@@ -31,7 +31,7 @@ def draw(
 ) -> Axes:
     """Draw `states` at `xy`, with `arrows[i, j]` written on the arrow from the i-th to the j-th.
 
-    Each of the `groups` has its own fill, and `dashed` states a dashed outline. A state that is `...` is drawn as three dots.
+    Each of the `groups` has its own fill, and `dashed` states a dashed outline. The state `...` is three dots.
     """
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.patches import Circle

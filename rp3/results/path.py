@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,7 +50,7 @@ class Path(Shown):
         """What happened at each jump: `events[k]` is the event at `times[k + 1]`."""
         if self._events is None:
             labels = [plain(state) for state in self.states]
-            return frozen(np.array([f"{i} → {j}" for i, j in zip(labels, labels[1:], strict=False)], dtype=object))
+            return frozen(np.array([f"{i} → {j}" for i, j in pairwise(labels)], dtype=object))
         names, fired = self._events
         return frozen(np.array(names, dtype=object)[fired])
 

@@ -1,0 +1,106 @@
+"""Results over all of 0, 1, 2, ...: any state can be looked up, and nothing is cut off without saying so."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rp3 import checks
+from rp3.checks import Array
+from rp3.display.tables import Shown, Table
+from rp3.errors import ModelError
+from rp3.results.by_state import ByState
+from rp3.results.pmf import Pmf, Variable
+from rp3.results.states import States, Where, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_STATES = 8_000_000
+_FIRST = 12
+
+
+class Endless(Shown):
+    """A value for every state n = 0, 1, 2, .... `result[n]` looks one up, and `head(m)` gives the first m."""
+
+    def __init__(self, first: Callable[[int], Array], space: Callable[[int], States], name: str) -> None:
+        """`first(m)` computes the values of at least the first m states, and `space(m)` lists m states."""
+        self._first, self._space, self.name = first, space, name
+        self._known = [first(_FIRST)]
+
+    def _values(self, m: int) -> Array:
+        if m > MOST_STATES:
+            raise ModelError(f"too many states: values are worked out only up to n = {MOST_STATES:,}")
+        if m > len(self._known[0]):
+            self._known[0] = self._first(max(m, min(2 * len(self._known[0]), MOST_STATES)))
+        return self._known[0][:m]
+
+    def __getitem__(self, state: Any) -> Any:
+        n = checks.whole(state, "a state")
+        return plain(self._values(n + 1)[n])
+
+    __iter__ = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        raise ModelError("there are infinitely many states: take the first m of them with .head(m)")
+
+    def head(self, m: int) -> ByState:
+        """The values for the states 0 to m - 1."""
+        m = checks.whole(m, "m", least=1)
+        return ByState(self._values(m), self._space(m), name=self.name)
+
+    def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
+        """Draw the first 21 values."""
+        return self.head(21).plot(ax, **look)
+
+    def _table(self) -> Table:
+        return Table(["n", self.name], list(self.head(_FIRST).items()), footer="(and so on, for every n)")
+
+
+class EndlessPmf(Pmf):
+    """A law on 0, 1, 2, .... Looking up a state, `mean` and `var` take in the whole infinite tail.
+
+    `states` and `np.asarray` cover a first stretch, and `error_bound` is the probability that lies beyond it.
+    """
+
+    def __init__(self, endless: Endless, m: int, beyond: float, moment: Callable[[int], Any]) -> None:
+        head = endless.head(m)
+        super().__init__(head.values, head.space, error_bound=beyond)
+        self._endless, self._moment = endless, moment
+
+    def __getitem__(self, state: Any) -> Any:
+        return self._endless[state]
+
+    def head(self, m: int) -> ByState:
+        """The probabilities of the states 0 to m - 1."""
+        return self._endless.head(m)
+
+    def probability(self, where: Where) -> Any:
+        """The probability of a state or a set of states. For a predicate or a condition, to within `error_bound`."""
+        if callable(where) or isinstance(where, str):
+            return super().probability(where)
+        states: Any = where
+        return self[states] if np.isscalar(states) else sum(self[state] for state in set(states))
+
+    def mean(self, variable: Variable = None) -> Any:
+        if not callable(variable):
+            self.space.part(variable)
+            return self._moment(1)
+        terms = self.values * self._numbers(variable)
+        if abs(terms[-1]) * len(terms) > 1e-9 * np.abs(terms).sum() and self.error_bound:
+            raise ModelError("the tail is too heavy to find the mean of this function from the states listed")
+        return plain(terms.sum())
+
+    def var(self, variable: Variable = None) -> Any:
+        if callable(variable):
+            centre = self.mean(variable)
+            return self.mean(lambda state: (variable(state) - centre) ** 2)
+        if self._moment(2) == math.inf:
+            return math.inf
+        return self._moment(2) - self.mean(variable) ** 2
+
+    def _footer(self, shown: int) -> str:
+        return "(and so on, for every n)"
