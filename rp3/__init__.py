@@ -8,7 +8,13 @@ from rp3.course import examples
 from rp3.display import style
 from rp3.display.explorer import explore
 from rp3.display.tables import table
-from rp3.errors import ModelError, NoEquilibrium
+from rp3.errors import AccuracyWarning, ModelError, NoEquilibrium
+from rp3.renewal.combined import Mixture, Sum
+from rp3.renewal.phase_type import PhaseType
+from rp3.renewal.process import RenewalProcess
+from rp3.renewal.semi_markov import SemiMarkov
+from rp3.renewal.standard import Deterministic, Erlang, Exponential
+from rp3.renewal.transforms import inverse_lst, lst, stieltjes
 from rp3.results.comparison import compare
 from rp3.results.ensemble import Ensemble
 from rp3.results.estimate import Estimate
@@ -19,17 +25,29 @@ __version__ = "0.1.0"
 __all__ = [
     "CTMC",
     "DTMC",
+    "AccuracyWarning",
     "BirthDeath",
+    "Deterministic",
     "Ensemble",
+    "Erlang",
     "Estimate",
+    "Exponential",
+    "Mixture",
     "Model",
     "ModelError",
     "NoEquilibrium",
     "Path",
+    "PhaseType",
     "Pmf",
+    "RenewalProcess",
+    "SemiMarkov",
+    "Sum",
     "compare",
     "examples",
     "explore",
+    "inverse_lst",
+    "lst",
+    "stieltjes",
     "style",
     "table",
 ]

@@ -7,3 +7,7 @@ class ModelError(ValueError):
 
 class NoEquilibrium(ModelError):
     """The process has no equilibrium distribution, or more than one."""
+
+
+class AccuracyWarning(UserWarning):
+    """A numerical answer fell short of its usual accuracy. The message says what was reached."""

@@ -7,6 +7,8 @@ from rp3 import checks
 from rp3.chains.ctmc import CTMC
 from rp3.chains.dtmc import DTMC
 from rp3.chains.model import Model
+from rp3.renewal.combined import Mixture
+from rp3.renewal.standard import Deterministic, Erlang, Exponential
 
 
 def epidemic(N: int = 1000, beta: float = 4, gamma: float = 1, mu: float = 0.05, infectious: int = 1) -> Model:
@@ -81,3 +83,18 @@ def shared_buffer(lam1: Any = 0.5, lam2: Any = 0.8, mu1: Any = 1, mu2: Any = 1, 
 def umbrellas(p: Any = Fraction(1, 10)) -> DTMC:
     """Two umbrellas, two places, and rain on each trip with probability p. The state is the number at hand."""
     return DTMC([[0, 0, 1], [0, 1 - p, p], [1 - p, p, 0]])
+
+
+def example_24() -> Mixture:
+    """Examples 24 and 25: the lifetime with F(t) = (1 - exp(-t)) / 2 before t = 1, and an atom that ends it there."""
+    return Mixture([0.5, 0.5], [Exponential(rate=1).capped(1), Deterministic(1)])
+
+
+def example_28() -> Erlang:
+    """Example 28: the lifetime with F(t) = 1 - exp(-2t) (1 + 2t)."""
+    return Erlang(2, rate=2)
+
+
+def example_30() -> Mixture:
+    """Example 30: a lifetime of 0 or 2, each with probability 1/2."""
+    return Mixture([0.5, 0.5], [Deterministic(0), Deterministic(2)])
