@@ -46,7 +46,7 @@ def bare_redraw() -> None:
 
     figure, x = Figure(figsize=(7.2, 3.7)), np.linspace(0, 30, 301)
     figure.subplots().plot(x, np.sin(x))
-    FigureCanvasAgg(figure).print_png(io.BytesIO())
+    FigureCanvasAgg(figure).print_png(io.BytesIO())  # type: ignore[no-untyped-call]
 
 
 def duration(seconds: float) -> str:

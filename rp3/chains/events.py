@@ -96,7 +96,7 @@ class EventTable:
     def rates_at(self, rows: Array) -> Array:
         """The rate of each event (column) in each state (row). Where rates are symbolic, 1 stands for positive."""
         if self.symbolic:
-            return np.vectorize(sign, otypes=[float])(self.exact_rates_at(rows))
+            return np.asarray(np.vectorize(sign, otypes=[float])(self.exact_rates_at(rows)))
         known = {**self.params, **dict(zip(self.variables, rows.T, strict=True))}
         return np.column_stack([rate.values(known) for rate in self.rates])
 

@@ -45,4 +45,4 @@ def solve(table: EventTable, times: Array) -> Array:
             f"the mean-field ODE cannot be followed past about t = {latest[0]:.4g}, where {where}. It blows up there, "
             "or a rate jumps (as 'mu if n > 0 else 0' does) or is undefined between whole numbers"
         ) from None
-    return np.maximum(counts[position[1:]], 0)
+    return np.asarray(np.maximum(counts[position[1:]], 0))

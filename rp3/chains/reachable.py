@@ -90,4 +90,4 @@ def _beyond(table: EventTable, frontier: Array, rates: Array, limits: Array) -> 
 
 def _keys(rows: Array) -> list[bytes]:
     packed = np.ascontiguousarray(rows, dtype=np.int64).view(f"V{8 * rows.shape[1]}")
-    return packed.ravel().tolist()  # type: ignore[no-any-return]
+    return packed.ravel().tolist()

@@ -183,7 +183,7 @@ def steps_of(P: sparse.csr_array, law: Array) -> Iterator[tuple[int, slice, Arra
 def _poisson(mean: float, first: int, last: int) -> Array:
     """Poisson probabilities from `first` to `last`, built outwards from the mode so that none overflows."""
     mode = int(mean)
-    below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1] if mode else []
+    below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1] if mode else np.zeros(0)
     weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, last + 1))])
     return np.asarray(weights / weights.sum())
 

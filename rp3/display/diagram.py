@@ -49,7 +49,7 @@ def draw(
     everything = np.concatenate([xy - radius, xy + radius, spots - sizes / 2, spots + sizes / 2, *curves])
     low, high = everything.min(axis=0) - 0.08, everything.max(axis=0) + 0.08
     inches = (high - low) * min(_INCHES, *(np.array([9.5, 7.5]) / (high - low)))
-    room = inches if ax is None else ax.get_position(original=True).size * ax.figure.bbox.size / ax.figure.dpi
+    room = inches if ax is None else np.array(ax.get_position(original=True).size) * ax.figure.bbox.size / ax.figure.dpi
     ax = style.axes(ax, (round(inches[0] * 4 + 0.9) / 4, round(inches[1] * 4 + 0.9) / 4))
     scale = min(1.15, *(room / (high - low) / _INCHES))
     margin = np.maximum(room / (scale * _INCHES) - (high - low), 0) / 2

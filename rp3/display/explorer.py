@@ -95,7 +95,7 @@ class Explorer:
                 figure.clear()
                 figure.text(0.5, 0.5, textwrap.fill(str(reason), 70), ha="center", va="center", parse_math=False)
             png = io.BytesIO()
-            FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 2})
+            FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 2})  # type: ignore[no-untyped-call]
         return png.getvalue()
 
     def _blank(self) -> Figure:
@@ -103,7 +103,8 @@ class Explorer:
         from matplotlib.figure import Figure
 
         width = 7.2 if self._panels == 1 else 8.8
-        figure = Figure(figsize=(width, 3.7), layout="none")
+        figure = Figure(figsize=(width, 3.7))
+        figure.set_layout_engine("none")
         figure.subplots_adjust(left=0.85 / width, right=0.975, bottom=0.15, top=0.9, wspace=0.14 * self._panels)
         return figure
 

@@ -48,7 +48,7 @@ def _ring(order: Array) -> Array:
     n = len(order)
     angle = np.pi / 2 + (np.pi / n if n % 2 == 0 else 0) - 2 * np.pi * np.argsort(order) / n
     side = 1.35 if n <= 5 else 1.1
-    return np.column_stack([np.cos(angle), np.sin(angle)]) * side / (2 * np.sin(np.pi / n))
+    return np.asarray(np.column_stack([np.cos(angle), np.sin(angle)]) * side / (2 * np.sin(np.pi / n)))
 
 
 def _spread(joined: Array) -> Array:

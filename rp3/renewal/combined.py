@@ -90,7 +90,9 @@ class Mixture(Lifetime):
 
     @cached_property
     def _landmarks(self) -> Array:
-        return np.unique(np.concatenate([part._landmarks for _, part in self._used[:20] if part.mean()] or [[1.0]]))
+        return np.unique(
+            np.concatenate([part._landmarks for _, part in self._used[:20] if part.mean()] or [np.ones(1)])
+        )
 
     @cached_property
     def _detail(self) -> float:

@@ -123,7 +123,7 @@ class Convolution:
                 if cells <= 2**16:
                     self._grids[horizon, cells] = table
             stencil, weights = on.stencil(t)
-            return np.clip((table[stencil] * weights).sum(axis=1), -bound, bound)
+            return np.asarray(np.clip((table[stencil] * weights).sum(axis=1), -bound, bound))
 
         detail = min(part.measure.detail for part in self._all)
         return grid.refine(estimate, horizon, detail, lambda rest: np.maximum(np.abs(exact + rest), self._floor))

@@ -48,7 +48,8 @@ def _resized(values: Array, size: int) -> Array:
 
 def _exact_terms(first: Kernel, gap: Kernel, t: float) -> Array:
     """For each n, the part of F_n(t) in which at most one of the n gaps comes from a continuous part."""
-    when, A, terms = np.array([t]), gap.atoms(t), []
+    when, A = np.array([t]), gap.atoms(t)
+    terms: list[float] = []
     atoms, after_first, before = first.atoms(t), Atoms.of([0], [first.measure.rest is not None]), Atoms.of()
     work = 0
     while len(atoms) or len(after_first) or len(before):

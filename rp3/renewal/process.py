@@ -120,7 +120,8 @@ class RenewalProcess(Shown):
             lumps = Atoms.of(atoms.at, atoms.masses * earn(atoms.at))
             return lambda x: lumps.cdf(x) + (quadrature.running(earn, x, law._landmarks, rest) if rest else 0)
 
-        delay, jumps = self.first and Kernel(self.first._measure), self.lifetime._atoms(float(times.max())).at
+        delay = Kernel(self.first._measure) if self.first else None
+        jumps = self.lifetime._atoms(float(times.max())).at
         later = equation.solve(by(self.lifetime), jumps, times, Kernel(self.lifetime._measure), delay)
         return _shaped(later + (by(self.first)(times) if self.first else 0), t)
 

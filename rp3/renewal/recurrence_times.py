@@ -105,7 +105,7 @@ class AtTime(Law):
 
     def __init__(self, kind: Kind, t: float, gap: Lifetime, first: Lifetime | None) -> None:
         self._kind, self._t, self._gap, self._first = kind, t, gap, first
-        self._kernel, self._delay = Kernel(gap._measure), first and Kernel(first._measure)
+        self._kernel, self._delay = Kernel(gap._measure), Kernel(first._measure) if first else None
 
     def _describe(self) -> str:
         return f"The {self._kind} at time {text(self._t)}"

@@ -130,7 +130,8 @@ class SemiMarkov(Shown):
     def simulate(self, t_end: float, start: Any = None, *, seed: Seed = None) -> Path:
         """One path up to time `t_end`, from an entry to `start`."""
         t_end, rng, n = checks.non_negative(t_end, "the time t_end"), generator(seed), len(self.states)
-        steps, times, visits = 64, [np.zeros(1)], []
+        steps, times = 64, [np.zeros(1)]
+        visits: list[Array] = []
         while times[-1][-1] <= t_end * (1 + SAME):
             if sum(map(len, times)) > MOST_PATH_JUMPS:
                 raise ModelError(f"the path had made {MOST_PATH_JUMPS:,} jumps by time {times[-1][-1]:g}")
@@ -182,7 +183,7 @@ class SemiMarkov(Shown):
         return np.bincount(self._from, self._chance * by_arrow, len(self.states))
 
     def _weighted(self, by_state: Array) -> Array:
-        """Values weighted by the share of visits. A transient state counts for nothing, even if its value is infinite."""
+        """Values weighted by the share of visits. A transient state counts for nothing, however large its value."""
         visits = self._chain.stationary().floats()
         return np.asarray(visits * np.where(visits > 0, by_state, 0))
 

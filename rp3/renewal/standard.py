@@ -209,7 +209,7 @@ class FromScipy(Lifetime):
             return np.asarray(self._law.sf(x if self._continuous else x * (1 + SAME)))
 
     def _ppf(self, q: Array) -> Array:
-        return np.maximum(self._law.ppf(q), self._low).astype(float)
+        return np.asarray(np.maximum(self._law.ppf(q), self._low).astype(float))
 
     def _sample(self, size: int, rng: np.random.Generator) -> Array:
         if hasattr(self._law.dist, "xk"):  # scipy's own sampler rounds listed values to whole numbers

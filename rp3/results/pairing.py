@@ -96,7 +96,7 @@ def _laws(exact: Any, simulated: SampledPmf) -> Rows:
         if not isinstance(exact, Mapping | ByState) and np.shape(exact) != (len(simulated),):
             raise ModelError("to compare with a simulated law, give the exact one as a Pmf, which names its states")
         exact = Pmf(dict(exact.items())) if hasattr(exact, "items") else Pmf(exact, simulated.space)
-    if np.shape(exact.states[0]) != np.shape(seen[0]):
+    if len({len(state) if isinstance(state, tuple) else 0 for state in (exact.states[0], seen[0])}) > 1:
         raise ModelError(
             f"the exact law is over states like {exact.states[0]!r} and the simulated one over states like "
             f"{seen[0]!r}. Take the same .marginal() of both?"
