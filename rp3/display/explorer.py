@@ -103,8 +103,7 @@ class Explorer:
         from matplotlib.figure import Figure
 
         width = 7.2 if self._panels == 1 else 8.8
-        figure = Figure(figsize=(width, 3.7))
-        figure.set_layout_engine("none")
+        figure = Figure(figsize=(width, 3.7), layout="none")  # type: ignore[arg-type]
         figure.subplots_adjust(left=0.85 / width, right=0.975, bottom=0.15, top=0.9, wspace=0.14 * self._panels)
         return figure
 

@@ -200,7 +200,7 @@ class Estimate(Shown):
     def cells(self) -> tuple[str, str]:
         """One estimate and its 95% interval as text, rounded to suit the interval's width."""
         low, high = self.interval()
-        digits = 6
+        digits = 6 if self.value else 2
         if 0 < high - low < math.inf and self.value:
             digits = max(2, 2 + math.floor(math.log10(abs(self.value))) - math.floor(math.log10((high - low) / 2)))
         value, low, high = (text(float(text(x, min(digits, 10))), 10) for x in (self.value, low, high))
