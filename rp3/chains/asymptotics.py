@@ -72,6 +72,8 @@ class Eventually:
             return int(sympy.sign(top.LC() * bottom.LC()))
         if f.is_positive or f.is_negative:
             return 1 if f.is_positive else -1
+        if sympy.expand(f) == 0:
+            return 0
         eventual = limit(sympy.sign(f))
         grid = np.append(np.arange(1, 2000), np.geomspace(2000, 1e15, 2000).round())
         signs = np.sign(numeric(f)(grid))

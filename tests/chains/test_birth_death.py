@@ -30,6 +30,7 @@ def close(value):
         ("2*4^n", "4^n", "transient", True),
         ("1 if n < 100000 else 3", "2", "transient", False),
         ("3", "min(n, 3)", "null recurrent", False),
+        ("2^(-n)", "2 * 2^(-n)", "null recurrent", False),
         ("5 - n", "1", "positive recurrent", False),
     ],
 )
