@@ -32,6 +32,9 @@ def latex(value: Any) -> str | None:
         return None
     import sympy
 
+    bracket = next((factor for factor in value.args if factor.is_Add), None) if value.is_Mul else None
+    if bracket is not None and value.args[0].is_negative:  # a rate reads better as λ(1 - α) than as -λ(α - 1)
+        value = sympy.Mul(-value / bracket, -bracket, evaluate=False) if -value != bracket else -bracket
     return str(sympy.latex(value))
 
 
@@ -73,7 +76,9 @@ class Table:
 
     def _html(self, value: Any) -> str:
         formula = latex(value)
-        return html.escape(rf"$\displaystyle {formula}$" if formula else text(value, self.digits))
+        if formula is None:
+            return html.escape(text(value, self.digits))
+        return html.escape(rf"$\displaystyle \mathord{{{formula}}}$")  # one group, so that it is not broken over lines
 
 
 def table(columns: Mapping[str, Iterable[Any]], title: str = "", digits: int = 4) -> Table:

@@ -115,3 +115,8 @@ def test_an_explorer_redraws_explains_and_reports():
 def test_bad_controls(controls, message):
     with pytest.raises(rp3.ModelError, match=message):
         rp3.explore(lambda ax, beta=4: None, **controls)
+
+
+def test_a_factored_rate_does_not_look_negative():
+    lam, alpha = sp.symbols("lambda alpha")
+    assert r"\lambda \left(1 - \alpha\right)" in CTMC.from_rates({(0, 1): (1 - alpha) * lam})._repr_html_()
