@@ -78,7 +78,9 @@ class Table:
         formula = latex(value)
         if formula is None:
             return html.escape(text(value, self.digits))
-        return html.escape(rf"$\displaystyle \mathord{{{formula}}}$")  # one group, so that it is not broken over lines
+        # MathJax breaks a formula to fit its cell, and the cell is sized before the formula is set.
+        width = min(0.4 * len(str(value)), 30)
+        return rf'<div style="min-width:{width:.0f}em">$\displaystyle {html.escape(formula)}$</div>'
 
 
 def table(columns: Mapping[str, Iterable[Any]], title: str = "", digits: int = 4) -> Table:
