@@ -9,6 +9,11 @@ from rp3.display import style
 from rp3.display.explorer import explore
 from rp3.display.tables import table
 from rp3.errors import AccuracyWarning, ModelError, NoEquilibrium
+from rp3.queues.closed_network import ClosedNetwork
+from rp3.queues.erlang import erlang_b, erlang_c, servers_needed
+from rp3.queues.loss import LossNetwork
+from rp3.queues.open_network import OpenNetwork
+from rp3.queues.queue import Queue
 from rp3.renewal.combined import Mixture, Sum
 from rp3.renewal.phase_type import PhaseType
 from rp3.renewal.process import RenewalProcess
@@ -20,6 +25,7 @@ from rp3.results.ensemble import Ensemble
 from rp3.results.estimate import Estimate
 from rp3.results.path import Path
 from rp3.results.pmf import Pmf
+from rp3.results.series import Series
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,26 +33,34 @@ __all__ = [
     "DTMC",
     "AccuracyWarning",
     "BirthDeath",
+    "ClosedNetwork",
     "Deterministic",
     "Ensemble",
     "Erlang",
     "Estimate",
     "Exponential",
+    "LossNetwork",
     "Mixture",
     "Model",
     "ModelError",
     "NoEquilibrium",
+    "OpenNetwork",
     "Path",
     "PhaseType",
     "Pmf",
+    "Queue",
     "RenewalProcess",
     "SemiMarkov",
+    "Series",
     "Sum",
     "compare",
+    "erlang_b",
+    "erlang_c",
     "examples",
     "explore",
     "inverse_lst",
     "lst",
+    "servers_needed",
     "stieltjes",
     "style",
     "table",

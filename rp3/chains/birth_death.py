@@ -128,6 +128,14 @@ class BirthDeath(Shown):
             return self._finite.limiting(start)
         return self._infinite.limiting(checks.whole(start, "start"))
 
+    def seen_by(self, intensity: Any) -> Pmf:
+        """The equilibrium law just before each "birth", each "death", or the events of any stream (Theorem 21).
+
+        A stream is given by its rate, as a formula in n or a function.
+        """
+        named = isinstance(intensity, str) and intensity in self._model.events and intensity not in self.params
+        return self.stationary().seen_by(self._model.events[intensity][0] if named else intensity)
+
     def hitting_probability(self, target: Where) -> Any:
         """The chance of ever reaching `target` from each state: the minimal solution of Theorem 11.
 

@@ -51,9 +51,15 @@ class Counts(States):
     def select(self, where: Where) -> Array:
         if not isinstance(where, str):
             return super().select(where)
+        return self._formula(where, "the condition", condition=True)
+
+    def evaluate(self, given: Any, name: str) -> Array:
+        return self._formula(given, name) if isinstance(given, str) else super().evaluate(given, name)
+
+    def _formula(self, text: str, role: str, condition: bool = False) -> Array:
         numbers = {name: value for name, value in self._params.items() if not getattr(value, "free_symbols", None)}
-        condition = Expression.parse(where, [*self.variables, *numbers], "the condition", condition=True)
-        return condition.values({**numbers, **dict(zip(self.variables, self.rows.T, strict=True))}).copy()
+        formula = Expression.parse(text, [*self.variables, *numbers], role, condition=condition)
+        return formula.values({**numbers, **dict(zip(self.variables, self.rows.T, strict=True))}).copy()
 
     def subset(self, positions: Array) -> Counts:
         return Counts(self.rows[positions], self.variables, self._params)

@@ -55,6 +55,14 @@ class LongRun(Chain):
         into = self._rates.into(~inside if destination is None else self._space.select(destination))
         return tidy(plain((self.stationary().values * into)[inside].sum()))
 
+    def seen_by(self, intensity: Any, t: Any = None, start: Any = None) -> Pmf:
+        """The law just before the events of a stream, in equilibrium or at time t (Theorem 21).
+
+        `intensity` is the stream's rate in each state: a function of the state, a list or a dictionary.
+        """
+        law: Pmf = self.stationary() if t is None else self.distribution(checks.number(t, "t"), start)
+        return law.seen_by(intensity)
+
     def mean_return_time(self) -> ByState:
         """The mean time from one entry to each state until the next. It is infinite if there may be no next."""
         rates, recurrent = self._rates, self._partition[1][self._partition[0]]

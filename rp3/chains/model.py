@@ -20,7 +20,7 @@ from rp3.display.tables import Shown, Table, text
 from rp3.errors import ModelError
 from rp3.results.ensemble import Ensemble
 from rp3.results.path import Path, Trajectory
-from rp3.results.pmf import Evolution
+from rp3.results.pmf import Evolution, Pmf
 from rp3.simulation.batch import RunFailed
 from rp3.simulation.gillespie import NEGATIVE
 from rp3.simulation.streams import Seed
@@ -141,6 +141,14 @@ class Model(Shown):
         most = checks.whole(max_states, "max_states", least=1)
         states = reachable.explore(table, np.array(list(highest.values()), dtype=np.int64), most)
         return CTMC.assemble(states.arrows(table), table.space(states.rows), states.start)
+
+    def seen_by(self, event: Any, t: float | None = None, *, limits: Mapping[str, int] | None = None) -> Pmf:
+        """The law just before an event, at time t or in the equilibrium of `chain(limits)` (Theorem 21).
+
+        `event` is an event's name, or the rate of any stream as a formula or a function of the state.
+        """
+        law: Pmf = self.chain(limits).stationary() if t is None else self.distribution(checks.number(t, "t"))
+        return law.seen_by(self.events[event][0] if isinstance(event, str) and event in self.events else event)
 
     def _sampler(self, until: str | None) -> Sampler:
         table = self._events

@@ -7,6 +7,8 @@ from rp3 import checks
 from rp3.chains.ctmc import CTMC
 from rp3.chains.dtmc import DTMC
 from rp3.chains.model import Model
+from rp3.queues.loss import LossNetwork
+from rp3.queues.open_network import OpenNetwork
 from rp3.renewal.combined import Mixture
 from rp3.renewal.standard import Deterministic, Erlang, Exponential
 
@@ -98,3 +100,21 @@ def example_28() -> Erlang:
 def example_30() -> Mixture:
     """Example 30: a lifetime of 0 or 2, each with probability 1/2."""
     return Mixture([0.5, 0.5], [Deterministic(0), Deterministic(2)])
+
+
+def example_11() -> LossNetwork:
+    """Example 11: four routes between two origins and two destinations, over eight links."""
+    links = [[1, 4, 7], [1, 5, 8], [2, 3, 4, 7], [2, 6, 8]]
+    A = [[link in route for route in links] for link in range(1, 9)]
+    return LossNetwork(A, [200, *[100] * 6, 200], [60, 70, 50, 80], routes=range(1, 5), links=range(1, 9))
+
+
+def example_14() -> LossNetwork:
+    """Example 14: two links of one circuit, A to B and B to C, with a route on each and one over both."""
+    return LossNetwork([[1, 0, 1], [0, 1, 1]], [1, 1], [0.5, 0.6, 0.3], routes=["AB", "BC", "AC"], links=[1, 2])
+
+
+def example_17(lam: float = 1, service: Any = (7, 5, 4)) -> OpenNetwork:
+    """Example 17: three single-server queues with feedback. The lecture leaves the service rates open."""
+    routing = [[0, 1 / 2, 1 / 4], [1 / 2, 0, 1 / 2], [1 / 2, 0, 0]]
+    return OpenNetwork([2 * lam, lam, 0], routing, service, nodes=[1, 2, 3])

@@ -31,7 +31,8 @@ def draw(
 ) -> Axes:
     """Draw `states` at `xy`, with `arrows[i, j]` written on the arrow from the i-th to the j-th.
 
-    Each of the `groups` has its own fill, and `dashed` states a dashed outline. The state `...` is three dots.
+    Each of the `groups` has its own fill, and `dashed` states a dashed outline. The state `...` is three dots,
+    and None is a blank, for an arrow from or to the outside.
     """
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.patches import Circle
@@ -57,7 +58,7 @@ def draw(
     centred: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": _POINTS * scale, "color": style.INK}
 
     for state, name, (x, y), group, dash in zip(states, names, xy, groups, dashed, strict=True):
-        if state is not ...:
+        if state not in (..., None):
             look = {"facecolor": _FILLS[group % len(_FILLS)], "linestyle": "dashed" if dash else "solid"}
             ax.add_artist(Circle((x, y), radius, edgecolor=style.INK, linewidth=1.2 * scale, **look))
         ax.text(x, y, name, parse_math=False, **centred)
@@ -71,8 +72,8 @@ def draw(
 
 
 def _name(state: Hashable) -> str:
-    if state is ...:
-        return "· · ·"
+    if state in (..., None):
+        return "· · ·" if state else ""
     if isinstance(state, tuple):
         return ",".join(map(str, state))
     name = str(state)

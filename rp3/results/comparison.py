@@ -26,7 +26,8 @@ def compare(exact: Any, simulated: Any, *, level: float = 0.999, label: str = "e
     |---|---|
     | a number, or one for each label | an Estimate, or independent samples |
     | a Pmf, or a discrete scipy.stats law | a simulated law, an Ensemble, a Path, or independent samples |
-    | a distribution function, or a law with `.cdf` | independent samples |
+    | a distribution function, or a law with `.cdf` | independent samples, or the waits of one run |
+    | a queue's or a network's exact result | its simulation |
     | a dictionary of these, or values by state | a dictionary with the same names |
 
     A right answer agrees with probability at least `level`, however many rows there are. `label` names

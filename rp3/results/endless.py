@@ -74,6 +74,24 @@ class EndlessPmf(Pmf):
     def __getitem__(self, state: Any) -> Any:
         return self._endless[state]
 
+    @property
+    def entry_error(self) -> float:
+        return 0.0
+
+    def seen_by(self, intensity: Any) -> Pmf:
+        def weights(m: int) -> Array:
+            head = self.head(m)
+            return np.asarray(head.floats() * self._intensities(intensity, head.space).astype(float))
+
+        m = max(len(self), _FIRST)
+        while (terms := weights(2 * m))[m:] @ np.arange(m, 2 * m) ** 2.0 > 1e-13 * terms.sum():
+            if (m := 2 * m) > MOST_STATES // 8:
+                raise ModelError("the tail is too heavy to find this stream's mean rate, which may be infinite")
+        if (total := terms.sum()) == 0:
+            raise ModelError("this stream never has an event: its rate is 0 in every state that has any probability")
+        seen = Endless(lambda m: weights(m) / total, self._endless._space, self.name)
+        return EndlessPmf(seen, m, terms[m:].sum() / total, lambda k: float(terms @ np.arange(2.0 * m) ** k / total))
+
     def head(self, m: int) -> ByState:
         """The probabilities of the states 0 to m - 1."""
         return self._endless.head(m)

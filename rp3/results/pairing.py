@@ -1,6 +1,6 @@
 """Line up an exact result with a simulated one, row by row, whatever forms the two come in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,11 @@ from rp3.errors import ModelError
 from rp3.results.by_state import ByState
 from rp3.results.ensemble import Ensemble
 from rp3.results.estimate import Estimate
+from rp3.results.measures import Measures, SimulatedMeasures
 from rp3.results.path import Path
 from rp3.results.pmf import Pmf
 from rp3.results.sampled import SampledPmf
+from rp3.results.series import Series
 from rp3.results.states import State, States, plain
 
 
@@ -32,8 +34,14 @@ class Rows:
 
 def pair(exact: Any, simulated: Any) -> list[Rows]:
     """The rows to compare, in one group for each named quantity."""
-    if isinstance(exact, Estimate | SampledPmf | Ensemble | Path):
+    if isinstance(exact, Estimate | SampledPmf | Ensemble | Path | Series | SimulatedMeasures):
         raise ModelError("compare takes the exact result first and the simulated one second")
+    if isinstance(simulated, SimulatedMeasures):
+        exact, simulated = _shared(exact, simulated)
+    if isinstance(simulated, Series):
+        if hasattr(exact, "cdf") or callable(exact):
+            return [_cdf(getattr(exact, "cdf", exact), simulated.values, simulated.cdf)]
+        simulated = simulated.mean()
     if isinstance(simulated, Mapping):
         return _named(exact, simulated)
     if isinstance(simulated, Ensemble):
@@ -42,7 +50,7 @@ def pair(exact: Any, simulated: Any) -> list[Rows]:
         simulated = simulated.distribution()
     if isinstance(simulated, Path):
         simulated = simulated.occupancy()
-    if isinstance(simulated, ByState) and not isinstance(simulated, SampledPmf):
+    if isinstance(simulated, ByState | Measures) and not isinstance(simulated, SampledPmf):
         raise ModelError("the second argument of compare must be simulated, but this is an exact result")
     if isinstance(simulated, SampledPmf):
         return [_laws(exact, simulated)]
@@ -55,6 +63,16 @@ def pair(exact: Any, simulated: Any) -> list[Rows]:
 
 def _is_law(exact: Any) -> bool:
     return isinstance(exact, Pmf) or (hasattr(exact, "pmf") and hasattr(exact, "ppf"))
+
+
+def _shared(exact: Any, run: SimulatedMeasures) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The measures that both sides have."""
+    if not isinstance(exact, Measures):
+        raise ModelError(f"say what to compare from this run: one of {', '.join(run.names)}")
+    names = [name for name in run.names if name in exact.names]
+    if not names:
+        raise ModelError("these two results have no measure in common: are they of the same kind of system?")
+    return {name: getattr(exact, name) for name in names}, {name: getattr(run, name) for name in names}
 
 
 def _named(exact: Any, simulated: Mapping[Any, Any]) -> list[Rows]:
@@ -106,7 +124,7 @@ def _laws(exact: Any, simulated: SampledPmf) -> Rows:
     beyond = [float(exact[state]) if exact.space.could_hold(state) else 0.0 for state in extra]
     heading = exact.space.heading if exact.space.variables else simulated.space.heading
     values = np.concatenate([exact.floats(), beyond])
-    return Rows(states, values, simulated.estimates(states), "law", heading, exact.error_bound)
+    return Rows(states, values, simulated.estimates(states), "law", heading, exact.entry_error)
 
 
 def _samples(exact: Any, samples: Any) -> Rows:
@@ -122,8 +140,8 @@ def _samples(exact: Any, samples: Any) -> Rows:
     return _values(exact, estimator(samples))
 
 
-def _cdf(cdf: Any, samples: Array) -> Rows:
-    """Compare P(X <= x) at round numbers near the sample's quantiles."""
+def _cdf(cdf: Any, samples: Array, estimator: Callable[[Array], Estimate] | None = None) -> Rows:
+    """Compare P(X <= x) at round numbers near the sample's quantiles. Correlated samples bring their `estimator`."""
     if samples.ndim != 1 or not np.isfinite(samples).any():
         raise ModelError("to compare with a distribution function, give a flat list of samples")
     finite = samples[np.isfinite(samples)]
@@ -133,6 +151,9 @@ def _cdf(cdf: Any, samples: Array) -> Rows:
     # Just above each round number, so that an atom which sits on it is counted whatever its rounding error.
     points = sorted({float(f"{q:.{min(digits, 9)}g}") for q in quantiles})
     above = np.array(points) + 1e-11 * np.abs(points)
-    estimate = Estimate.of_count(np.searchsorted(np.sort(samples), above, side="right"), len(samples))
+    if estimator is None:
+        estimate = Estimate.of_count(np.searchsorted(np.sort(samples), above, side="right"), len(samples))
+    else:
+        estimate = estimator(above)
     values = checks.numbers([cdf(x) for x in above], "the distribution function")
     return Rows(list(points), values, estimate.by(points, "x"), "cdf", "P(X ≤ x) at x")

@@ -91,6 +91,17 @@ class Path(Shown):
         shares: Any = Occupancy.along(self.times, positions, space, warm_up, self.t_end)
         return shares if variable is None else shares.marginal(variable)  # type: ignore[no-any-return]
 
+    def seen_by(self, event: str, *, warm_up: float = 0) -> Occupancy:
+        """The share of the named event's occurrences that found each state, after time `warm_up`."""
+        known = self._events[0] if self._events else sorted(set(self.events))
+        if event not in known:
+            raise checks.unknown("event", event, known)
+        chosen = (self.events == event) & (self.times[1:] > checks.non_negative(warm_up, "warm_up"))
+        if not chosen.any():
+            raise ModelError(f"the event {event!r} did not happen after time {warm_up:g}: simulate for longer")
+        space, positions = self._space.tabulate(self._codes[:-1][chosen])
+        return Occupancy.of(positions, space)
+
     def reversed(self) -> Path:
         """The same path played backwards from `t_end`."""
         if self.t_end == math.inf:

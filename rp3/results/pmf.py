@@ -48,6 +48,11 @@ class Pmf(ByState):
             return 0.0
         return super().__getitem__(state)
 
+    @property
+    def entry_error(self) -> float:
+        """How far one listed probability may be out."""
+        return self.error_bound
+
     def probability(self, where: Where) -> Any:
         """The probability of a set of states, of a predicate, or of a condition such as "I > 10"."""
         return _tidy(self.values[self.space.select(where)].sum())
@@ -70,6 +75,32 @@ class Pmf(ByState):
         total = np.zeros(len(space), dtype=self.values.dtype)
         np.add.at(total, group, self.values)
         return Pmf([_tidy(p) for p in total], space, error_bound=self.error_bound)
+
+    def seen_by(self, intensity: Any) -> Pmf:
+        """The law just before the events of a stream whose rate in each state is `intensity` (Theorem 21).
+
+        That is a function of the state, a value for each state or, where variables have names, a formula in them.
+
+        >>> Pmf([0.5, 0.5]).seen_by([1, 3])[1]
+        0.75
+        """
+        rates = self._intensities(intensity)
+        weights = self.values * rates
+        total = weights.sum()
+        if total == 0:
+            raise ModelError("this stream never has an event: its rate is 0 in every state that has any probability")
+        error = 2 * self.error_bound * float(rates.max() / total) if self.error_bound else 0.0
+        return Pmf([_tidy(weight / total) for weight in weights], self.space, error_bound=error)
+
+    def _intensities(self, intensity: Any, space: States | None = None) -> Array:
+        space = self.space if space is None else space
+        rates = space.evaluate(intensity, "the stream's rate")
+        if not any(getattr(rate, "free_symbols", None) for rate in rates):
+            for k in np.flatnonzero(~(np.isfinite(floats := rates.astype(float)) & (floats >= 0)))[:1]:
+                raise ModelError(
+                    f"the stream's rate is {floats[k]:g} in state {space.labels[k]!r}; it must be 0 or more"
+                )
+        return rates
 
     def _numbers(self, variable: Variable) -> Array:
         return self.space.numbers(variable).astype(self.values.dtype)

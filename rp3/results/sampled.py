@@ -72,7 +72,15 @@ class SampledPmf(Pmf):
 
 
 class Occupancy(SampledPmf):
-    """The share of time that one long path spent in each state. Errors come from batch means."""
+    """The share of time that one long path spent in each state, or of its events that found each.
+
+    Errors come from batch means.
+    """
+
+    @classmethod
+    def of(cls, positions: Array, space: States) -> Occupancy:
+        """The law of the states that one run met, in this order."""
+        return cls.along(np.arange(len(positions)), positions, space, 0, len(positions))
 
     @classmethod
     def along(cls, jumps: Array, positions: Array, space: States, begin: float, end: float) -> Occupancy:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -111,6 +111,19 @@ class States:
         mask = np.zeros(len(self), dtype=bool)
         mask[[self.index(s) for s in chosen if self.find(s) is not None or not self.could_hold(s)]] = True
         return mask
+
+    def evaluate(self, given: Any, name: str) -> Array:
+        """A value for each state, from a function of the state, a dictionary, a list or one number."""
+        if isinstance(given, str):
+            raise ModelError(f"these states have no named variables, so {name} must be a function or a list, not text")
+        if isinstance(given, Mapping):
+            found = {self.index(state): value for state, value in given.items()}
+            given = [found.get(k, 0) for k in range(len(self))]
+        function = callable(given) and not hasattr(given, "free_symbols")
+        values = np.array([given(label) for label in self.labels] if function else given)
+        if values.shape not in ((), (len(self),)) or values.dtype.kind not in "biufO":
+            raise ModelError(f"{name} must have one number for each of the {len(self):,} states, not {given!r:.60}")
+        return np.broadcast_to(values, len(self))
 
     def subset(self, positions: Array) -> States:
         return States([self.labels[k] for k in positions], self.variables)

@@ -12,7 +12,7 @@ import threading
 import types
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +26,13 @@ _compiling = threading.Lock()
 
 
 class Kernel:
-    """A function of arrays and numbers that numba can compile. It releases the GIL once it is compiled."""
+    """A function of arrays and numbers that numba can compile. It releases the GIL once it is compiled.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
+    `helpers` are the plain functions that it calls.
+    """
+
+    def __init__(self, function: Callable[..., Any], helpers: tuple[Callable[..., Any], ...] = ()) -> None:
+        self.function, self._helpers = function, helpers
         self._compiled: Callable[..., Any] | None = None
         self._spent = 0.0
 
@@ -62,20 +65,29 @@ class Kernel:
     def _compile(self, arguments: tuple[Any, ...]) -> Any:
         import numba
 
+        for helper in self._helpers:
+            _register(helper)
         signature = tuple(numba.typeof(argument) for argument in arguments)
 
-        def build(cache: bool) -> Any:
-            dispatcher: Any = numba.njit(nogil=True, error_model="numpy", cache=cache)(self.function)
+        def build(on_disk: bool) -> Any:
+            dispatcher: Any = numba.njit(nogil=True, error_model="numpy", cache=on_disk)(self.function)
             dispatcher.compile(signature)
             return dispatcher
 
         with suppress(Exception):  # a cache that is read-only, full or damaged only costs time
             self._save_source()
-            return build(cache=True)
-        return build(cache=False)
+            return build(on_disk=True)
+        return build(on_disk=False)
 
     def _save_source(self) -> None:
         """numba keeps its cache beside the function's source file, which an ordinary function has already."""
+
+
+@cache
+def _register(helper: Callable[..., Any]) -> None:
+    from numba.extending import register_jitable
+
+    register_jitable(_nrt=False)(helper)  # a helper allocates nothing, so it need not count references
 
 
 class _Generated(Kernel):

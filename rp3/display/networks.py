@@ -1,0 +1,73 @@
+"""Pictures of queueing networks and of the routes of loss networks."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rp3 import checks
+from rp3.checks import Array
+from rp3.display import diagram, layout, style
+from rp3.errors import ModelError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DRAWN = 30
+
+
+def nodes(
+    names: Sequence[Hashable], routing: Array, inflow: Array, exits: Array, positions: Mapping[Any, Any] | None,
+    ax: Axes | None,
+) -> Axes:  # fmt: skip
+    """Draw nodes joined by their routing probabilities, with arrows from and to the outside."""
+    _check_size(len(names), "nodes")
+    arrows: dict[tuple[int, int], Any] = {(i, j): routing[i, j] for i, j in np.argwhere(routing).tolist()}
+    if positions is None:
+        xy = layout.place([str(name) for name in names], list(arrows))
+    elif missing := [name for name in names if name not in positions]:
+        raise ModelError(f"positions has no place for the node {missing[0]!r}")
+    else:
+        xy = checks.numbers([positions[name] for name in names], "positions")
+    for amounts, entering in [(inflow, True), (exits, False)]:
+        for i in np.flatnonzero(amounts).tolist():
+            xy = np.vstack([xy, _clear_spot(i, xy, list(arrows), -1 if entering else 1)])
+            arrows[(len(xy) - 1, i) if entering else (i, len(xy) - 1)] = (
+                f"rate {amounts[i]:.3g}" if entering else amounts[i]
+            )
+    blanks = [None] * (len(xy) - len(names))
+    return diagram.draw([*names, *blanks], arrows, xy, [0] * len(xy), [False] * len(xy), ax)
+
+
+def _clear_spot(i: int, xy: Array, arrows: list[tuple[int, int]], side: int) -> Array:
+    """A point one step from node i, away from everything else and, where that allows, to the given side."""
+    angles = np.radians(np.arange(0, 360, 30))
+    spots = xy[i] + 0.95 * np.column_stack([np.cos(angles), np.sin(angles)])
+    ink = np.vstack([np.delete(xy, i, axis=0), *((xy[a] + xy[b]) / 2 for a, b in arrows if a != b), [[99, 99]]])
+    clearance = np.minimum(np.linalg.norm(spots[:, None] - ink, axis=-1).min(axis=1), 1.0)
+    return np.asarray(spots[np.argmax((clearance + 0.1 * side * np.cos(angles) - 1e-3 * np.sin(angles)).round(6))])
+
+
+def routes(A: Array, names: Sequence[str], links: Sequence[str], capacities: Array, ax: Axes | None) -> Axes:
+    """Draw links as columns and routes as rows. A stop's number is how many circuits a call takes there."""
+    _check_size(max(A.shape), "links or routes")
+    ax = style.axes(ax, (min(2.2 + 0.8 * len(links), 9.5), 0.9 + 0.42 * len(names)))
+    ax.vlines(range(len(links)), -0.5, len(names) - 0.5, color="#e4e4e7", linewidth=min(22, 300 / len(links)))
+    for r, column in enumerate(A.T):
+        stops, colour = np.flatnonzero(column), style.COLOURS[r % len(style.COLOURS)]
+        ax.plot(stops, [r] * len(stops), color=colour, linewidth=2.5, marker="o", markersize=14, mfc="white", mew=2)
+        for j in stops:
+            ax.text(j, r, column[j], ha="center", va="center_baseline", fontsize=8, color=style.INK)
+    ax.set_xticks(range(len(links)), [f"{link}\n({c})" for link, c in zip(links, capacities, strict=True)])
+    ax.set_yticks(range(len(names)), names)
+    ax.set(xlim=(-0.6, len(links) - 0.4), ylim=(len(names) - 0.5, -0.5), xlabel="link (circuits)", ylabel="route")
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def _check_size(n: int, what: str) -> None:
+    if n > _MOST_DRAWN:
+        raise ModelError(f"too many {what} to draw: {n:,}, and the limit is {_MOST_DRAWN}")

@@ -1,0 +1,1 @@
+"""Single stations, loss networks and Jackson networks."""

@@ -1,0 +1,57 @@
+"""What every simulation of customers shares: its length, its warm-up and its path."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rp3 import checks
+from rp3.checks import Array
+from rp3.errors import ModelError, NoEquilibrium
+from rp3.queues import inputs
+from rp3.results.measures import SimulatedMeasures
+from rp3.results.path import Path
+from rp3.results.sampled import Occupancy
+from rp3.results.window import Window
+
+
+class Run(SimulatedMeasures):
+    """A run from time 0 to `t_end`. Estimates use the part after `warm_up`, and exist only if an equilibrium does."""
+
+    def __init__(self, t_end: float, warm_up: float | None, unstable: str = "") -> None:
+        self._span, self._unstable = Window(t_end, warm_up), unstable
+        self.t_end, self.warm_up = t_end, self._span.begin
+
+    @property
+    def _window(self) -> Window:
+        if self._unstable:
+            raise NoEquilibrium(f"{self._unstable}. The run's records and path can still be read")
+        return self._span
+
+    def _after_warm_up(self, times: Array, values: Array, what: str) -> Array:
+        """The values observed in the window, in order of time."""
+        chosen = self._window.holds(times)
+        if not chosen.any():
+            raise ModelError(f"no customer {what} after the warm-up: simulate for longer")
+        return np.asarray(values[chosen][np.argsort(times[chosen], kind="stable")])
+
+    def _law(self, times: Array, numbers: Array, what: str) -> Occupancy:
+        seen = self._after_warm_up(times, numbers, what)
+        return Occupancy.of(seen, inputs.counts(np.arange(seen.max() + 1)))
+
+    def _summary(self, what: str, unfinished: int) -> str:
+        return f"{what} up to time {self.t_end:.5g}, with a warm-up of {self.warm_up:.4g} and {unfinished:,} unfinished"
+
+
+def path_of(times: Array, rows: Array, variables: list[str], t_end: float) -> Path:
+    """The path that is at `rows[k]` from `times[k]` on. Of several changes at one instant, only the last shows."""
+    last = np.append(times[1:] > times[:-1], True)
+    return Path(times[last], rows[last].astype(np.int64), inputs.counts(rows[:1], variables), t_end)
+
+
+def run_length(customers: Any, t_end: Any) -> tuple[float, float]:
+    """The number of customers and the time at which a run stops. One that is not given is infinite."""
+    if customers is None and t_end is None:
+        return 100_000, math.inf
+    most = math.inf if customers is None else checks.whole(customers, "customers", least=1)
+    return most, math.inf if t_end is None else checks.positive(t_end, "t_end")

@@ -1,0 +1,46 @@
+"""What happened to each customer or call in a simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from rp3 import checks
+from rp3.checks import Array, frozen
+from rp3.display.tables import Shown, Table, left_out
+
+
+class Records(Shown):
+    """Equally long columns, read as `records.arrival` or `records["arrival"]`.
+
+    A mask or a slice picks rows, and `pandas.DataFrame(dict(records.columns))` makes a data frame.
+    """
+
+    def __init__(self, columns: Mapping[str, Array]) -> None:
+        self._columns = {name: frozen(values) for name, values in columns.items()}
+
+    @property
+    def columns(self) -> Mapping[str, Array]:
+        return MappingProxyType(self._columns)
+
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_") or name not in self._columns:
+            raise AttributeError(str(checks.unknown("column", name, self.__dict__.get("_columns", ()))))
+        return self._columns[name]
+
+    def __getitem__(self, which: Any) -> Any:
+        if not isinstance(which, str):
+            return Records({name: np.atleast_1d(values[which]) for name, values in self._columns.items()})
+        if which not in self._columns:
+            raise checks.unknown("column", which, self._columns)
+        return self._columns[which]
+
+    def __len__(self) -> int:
+        return len(next(iter(self._columns.values())))
+
+    def _table(self) -> Table:
+        rows = list(zip(*(values[:8] for values in self._columns.values()), strict=True))
+        return Table(list(self._columns), rows, footer=left_out(len(rows), len(self)), digits=4)
