@@ -58,7 +58,7 @@ def routes(A: Array, names: Sequence[str], links: Sequence[str], capacities: Arr
     for r, column in enumerate(A.T):
         stops, colour = np.flatnonzero(column), style.COLOURS[r % len(style.COLOURS)]
         ax.plot(stops, [r] * len(stops), color=colour, linewidth=2.5, marker="o", markersize=14, mfc="white", mew=2)
-        for j in stops:
+        for j in stops.tolist():
             ax.text(j, r, column[j], ha="center", va="center_baseline", fontsize=8, color=style.INK)
     ax.set_xticks(range(len(links)), [f"{link}\n({c})" for link, c in zip(links, capacities, strict=True)])
     ax.set_yticks(range(len(names)), names)

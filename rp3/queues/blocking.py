@@ -50,7 +50,7 @@ def solve(A: Array, capacities: Array, loads: Array, direct: Array) -> tuple[Arr
         log_weights = special.xlogy(n, loads[r]) - special.gammaln(n + 1)
         log_weights = np.append(special.logsumexp(log_weights[: direct[r] + 1]), log_weights[direct[r] + 1 :])
         exposure = np.append(erlang_b(direct[r], loads[r]), np.ones(top[r]))
-        part = _add_route(part, A, capacities, r, log_weights, exposure, A[:, order[k + 1 :]].any(axis=1))
+        part = _add_route(part, A, capacities, r, log_weights, exposure, np.any(A[:, order[k + 1 :]], axis=1))
     return np.minimum(part.blocked[:, 0], 1), float(part.log_weight[0])
 
 
@@ -68,10 +68,11 @@ def _binding(A: Array, capacities: Array) -> tuple[Array, Array]:
 def _order(A: Array, capacities: Array, top: Array) -> list[int]:
     """Take next whichever route leaves least to remember. Refuse, before any summing, if that is too much."""
     uses, routes = A > 0, A.shape[1]
-    done, order, size, work = np.zeros(routes, dtype=bool), [], 0.0, 0.0
+    order: list[int] = []
+    done, size, work = np.zeros(routes, dtype=bool), 0.0, 0.0
     while len(order) < routes:
         left = np.flatnonzero(~done)
-        begun = uses[:, done].any(axis=1)[:, None] | uses[:, left]
+        begun = uses[:, done].any(axis=1, keepdims=True) | uses[:, left]
         open_ = begun & (uses[:, left].sum(axis=1)[:, None] > uses[:, left])
         by_routes = np.log1p(top[done]) @ (uses[:, done].T @ open_) + np.log1p(top[left]) * (open_ & uses[:, left]).any(
             0

@@ -39,8 +39,11 @@ class ClosedNetwork(Jackson):
     def __init__(self, routing: Any, service: Any, customers: int, servers: Any = 1, *, nodes: Any = None) -> None:
         super().__init__(routing, service, servers, nodes, closed=True)
         self.customers, first = checks.whole(customers, "customers", least=1), np.arange(len(self.nodes)) == 0
-        for reach, step in [(classes.reached_from, 1), (classes.leading_to, -1)]:
-            for i in np.flatnonzero(~reach(self._moves, first))[:1]:
+        for step, reached in [
+            (1, classes.reached_from(self._moves, first)),
+            (-1, classes.leading_to(self._moves, first)),
+        ]:
+            for i in np.flatnonzero(~reached)[:1]:
                 source, target = (self.nodes[0], self.nodes[i])[::step]
                 raise ModelError(
                     f"customers can never get from node {source!r} to node {target!r}. "

@@ -81,7 +81,7 @@ class LossNetwork(Shown):
     def simulate(self, t_end: float, *, seed: Seed = None, holding: Any = 1, warm_up: float | None = None) -> LossRun:
         """Follow each call, from an empty network up to `t_end`.
 
-        `holding` is a lifetime or a rate, or one for each route. Calls arrive at the rate that gives the route its load.
+        `holding` is a lifetime or a rate, or one for each route. The arrival rates follow from the loads.
         """
         t_end, given = checks.positive(t_end, "t_end"), inputs.each(holding, len(self.routes), "holding", "route")
         laws = [

@@ -18,7 +18,7 @@ def _admit(
     needs: Array, direct: Array, free: Array, present: Array, at: Array, who: Array,
     arrival: Array, route: Array, holding: Array, accepted: Array,
 ) -> None:  # fmt: skip
-    """Decide on each of these calls. Only those beyond a route's `direct` circuits use the links, as in call packing."""
+    """Decide on each of these calls. Only those beyond a route's `direct` circuits use the links."""
     size = present.sum()
     for k in range(len(arrival)):
         while size and at[0] <= arrival[k]:
