@@ -5,6 +5,7 @@ from rp3.chains.ctmc import CTMC
 from rp3.chains.dtmc import DTMC
 from rp3.chains.model import Model
 from rp3.course import examples
+from rp3.course.checking import check
 from rp3.display import style
 from rp3.display.explorer import explore
 from rp3.display.tables import table
@@ -53,6 +54,7 @@ __all__ = [
     "SemiMarkov",
     "Series",
     "Sum",
+    "check",
     "compare",
     "erlang_b",
     "erlang_c",

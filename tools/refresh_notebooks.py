@@ -37,7 +37,8 @@ def refresh(path: Path) -> None:
     NotebookClient(notebook, timeout=120, kernel_name="python3", **options).execute(cwd=path.parent)
     notebook.metadata = formats.from_dict(METADATA)
     for number, cell in enumerate(notebook.cells):
-        cell.id, cell.metadata = f"cell-{number}", formats.from_dict({})
+        kept = {key: value for key, value in cell.metadata.items() if key == "nbgrader"}
+        cell.id, cell.metadata = f"cell-{number}", formats.from_dict(kept)
         for output in cell.get("outputs", []):
             data = output.get("data", {})
             data.pop("application/vnd.jupyter.widget-view+json", None)
@@ -51,7 +52,9 @@ def refresh(path: Path) -> None:
 def main(arguments: list[str]) -> None:
     os.environ["TQDM_DISABLE"] = "1"
     for given in map(Path, arguments):
-        for path in sorted(given.glob("*.ipynb")) if given.is_dir() else [given]:
+        for path in sorted(given.rglob("*.ipynb")) if given.is_dir() else [given]:
+            if ".ipynb_checkpoints" in path.parts:
+                continue
             began = time.perf_counter()
             refresh(path)
             print(f"{path}: {time.perf_counter() - began:.1f} s, {path.stat().st_size // 1000} KB")

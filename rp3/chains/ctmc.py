@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rp3 import checks
-from rp3.chains import closed_form, equilibrium, matrices, transient
+from rp3.chains import closed_form, equilibrium, matrices, observations, transient
 from rp3.chains.dtmc import DTMC
 from rp3.chains.expressions import as_sympy
 from rp3.chains.long_run import LongRun
@@ -18,6 +18,9 @@ from rp3.checks import Array
 from rp3.display.tables import text
 from rp3.errors import ModelError
 from rp3.results.states import State
+
+if TYPE_CHECKING:
+    from rp3.chains.fit import FittedCTMC
 
 
 class CTMC(LongRun):
@@ -45,6 +48,28 @@ class CTMC(LongRun):
         for k in np.flatnonzero(loops != 0)[:1]:
             raise ModelError(f"rates has an arrow from {space.labels[k]!r} to itself. Leave the diagonal out")
         return cls.assemble(arrows, space)
+
+    @staticmethod
+    def fit(
+        times: Any, states: Any = None, t_end: Any = None, *, by: Any = None, unit: str | None = None,
+        labels: Iterable[State] | None = None,
+    ) -> FittedCTMC:  # fmt: skip
+        """The maximum-likelihood chain for a Path, a list of Paths, or columns of `times` and the `states` entered.
+
+        Watching stopped at `t_end`, or else at the last row. `by` is a column that tells several units apart, and
+        `t_end` may then be a dictionary. Dates need a `unit`, such as "hours". `labels` lists every state, seen or not.
+
+        >>> CTMC.fit([0, 4, 5], ["up", "down", "up"], t_end=9).rate("up", "down").value
+        0.125
+        """
+        from rp3.chains.fit import FittedCTMC
+
+        if states is not None:
+            return FittedCTMC(list(observations.from_columns(times, states, t_end, by, unit)), labels)
+        records = observations.from_paths(times)
+        if not (t_end is by is unit is None):
+            raise ModelError("t_end, by and unit go with columns of times and states. A Path knows when it ends")
+        return FittedCTMC(records, labels)
 
     @cached_property
     def Q(self) -> Any:

@@ -122,9 +122,9 @@ class LongRun(Chain):
 
         If the result is true then `guess` is the reversed chain, and `pi` is proportional to the stationary law.
         """
-        guess = guess if isinstance(guess, LongRun) else type(self)(guess, self.states)  # type: ignore[call-arg]
-        if type(guess) is not type(self) or set(guess.states) != set(self.states):
-            raise ModelError(f"the guess must be a {type(self).__name__} with the same states as the chain")
+        guess = guess if isinstance(guess, LongRun) else self._kind(guess, self.states)
+        if not isinstance(guess, self._kind) or set(guess.states) != set(self.states):
+            raise ModelError(f"the guess must be a {self._kind.__name__} with the same states as the chain")
         rates, weights = self._weights(pi)
         form, order = common_form(rates.form, guess._rates.form), np.array([self._space.index(s) for s in guess.states])
         other = guess._rates.like(form)
@@ -159,8 +159,8 @@ class LongRun(Chain):
         rates, start = self._rates, self._default
         labels: list[tuple[Any, ...]] = [(state,) for state in self.states]
         for other in others:
-            if type(other) is not type(self):
-                raise ModelError(f"a {type(self).__name__} can only be multiplied by another, not {other!r:.40}")
+            if not isinstance(other, self._kind):
+                raise ModelError(f"a {self._kind.__name__} can only be multiplied by another, not {other!r:.40}")
             if rates.n * len(other) > 4_000_000:
                 raise ModelError(f"too many states: the product has at least {rates.n * len(other):,}")
             form = common_form(rates.form, other._rates.form)
@@ -169,6 +169,11 @@ class LongRun(Chain):
             labels = [(*first, state) for first in labels for state in other.states]
             start = start * len(other) + other._default
         return self.assemble(rates, States(labels) if others else self._space, start)
+
+    @property
+    def _kind(self) -> Any:
+        """CTMC or DTMC, even for a subclass of one."""
+        return next(kind for kind in type(self).__mro__ if LongRun in kind.__bases__)
 
     @staticmethod
     def _pair(first: Rates, second: Rates) -> Rates:
