@@ -1,32 +1,49 @@
 PYTHON ?= python3
 BIN := .venv/bin
-NOTEBOOKS ?= notebooks
+NOTEBOOKS ?= notebooks solutions
+PORT ?= 8000
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4
 
-.PHONY: lab setup test notebooks bench
+.PHONY: lab setup test notebooks exercises book wheel hub bench
 
-lab: setup
+lab: .venv/installed
 	$(BIN)/jupyter lab notebooks/00-start-here.ipynb
 
-setup: .venv/installed
+setup: .venv/installed-test
 
 test: setup
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest -n auto --maxprocesses 4 --doctest-modules --doctest-glob='*.md'
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --nbval --nbval-current-env $(NOTEBOOKS)
+	$(PYTEST) --dist loadgroup --doctest-modules --doctest-glob='*.md'
+	$(PYTEST) --dist loadfile --nbval --nbval-current-env $(NOTEBOOKS)
 
-notebooks: setup
+notebooks: .venv/installed
 	$(BIN)/python tools/refresh_notebooks.py $(NOTEBOOKS)
 
-bench: setup
-	$(PIP) --editable '.[bench]'
+exercises: .venv/installed-instructor
+	$(BIN)/python tools/make_exercises.py
+
+book: .venv/installed-book
+	$(BIN)/python -m book
+
+wheel: .venv/installed
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+
+hub: .venv/installed-hub
+	$(BIN)/python hub/trial.py --port $(PORT)
+
+bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "rp3 needs Python 3.11 or newer: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(PIP) --editable '.[test]'
+	$(PIP) --editable .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(PIP) --editable '.[$*]'
 	touch $@

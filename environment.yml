@@ -1,4 +1,4 @@
-# For conda, on any system:  conda env create -f environment.yml && conda activate rp3 && jupyter lab notebooks
+# For conda, on any system:  conda env create -f environment.yml && conda activate rp3 && rp3 lab
 # pip installs the packages, so that they are the very versions that `make setup` gives.
 name: rp3
 channels:
@@ -8,4 +8,4 @@ dependencies:
   - pip
   - pip:
       - --constraint constraints.txt
-      - --editable .[test]
+      - --editable .

@@ -91,8 +91,10 @@ def _clock(stamps: Array, unit: str | None) -> Any:
 
     def elapsed(values: Array) -> Array:
         try:
-            values = values.astype(stamps.dtype) if stamps.dtype != object else values
-            return np.asarray((values - first).astype("m8[us]") / np.timedelta64(1, _UNITS[unit]))  # type: ignore[call-overload]
+            gaps = (
+                [value - first for value in values] if stamps.dtype == object else values.astype(stamps.dtype) - first
+            )
+            return np.asarray(np.array(gaps, dtype="m8[us]") / np.array(1, dtype=f"m8[{_UNITS[unit]}]"))
         except (TypeError, ValueError):
             raise ModelError(f"the times and t_end must all be dates like {first}") from None
 

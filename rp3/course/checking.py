@@ -94,15 +94,15 @@ class Check:
         self, Q: Any, states: int | None = None, name: str = "Q", at: Mapping[str, Any] | None = None
     ) -> Array:
         """Q is square, with no negative rate and with rows that sum to 0. Returns it as floats."""
-        Q = self._square(Q, states, name, at)
-        rows, columns = (np.abs(Q.sum(axis=k)) > 1e-9 * np.abs(Q).max() for k in (1, 0))
-        for i, j in np.argwhere(Q - np.diag(np.diag(Q)) < 0)[:1]:
+        rates = self._square(Q, states, name, at)
+        rows, columns = (np.abs(rates.sum(axis=k)) > 1e-9 * np.abs(rates).max() for k in (1, 0))
+        for i, j in np.argwhere(rates - np.diag(np.diag(rates)) < 0)[:1]:
             raise NotRight(f"{name}[{i}][{j}] is negative, but only the diagonal of a generator can be.")
         for i in np.flatnonzero(rows)[:1]:
             hint = "The diagonal is minus the total rate out." if columns.any() else f"Its columns do. {_TRANSPOSED}"
-            raise NotRight(f"The rows of {name} must sum to 0, and row {i} sums to {Q[i].sum():.4g}. {hint}")
-        self.that(Q.any(), f"{name} is all zeros, so nothing would ever happen.")
-        return Q
+            raise NotRight(f"The rows of {name} must sum to 0, and row {i} sums to {rates[i].sum():.4g}. {hint}")
+        self.that(rates.any(), f"{name} is all zeros, so nothing would ever happen.")
+        return rates
 
     def stochastic(
         self, P: Any, states: int | None = None, name: str = "P", at: Mapping[str, Any] | None = None

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import csv
 import json
+import os
 import subprocess
 import sys
+import sysconfig
 from collections import Counter
 from collections.abc import Iterator
 from importlib.util import find_spec
@@ -23,6 +25,8 @@ def configure(c: Any) -> None:
     c.ClearSolutions.code_stub = {"python": "# Your answer here"}
     c.ClearSolutions.text_stub = "*Double-click here to write your answer.*"
     c.Execute.timeout = 60
+    # nbgrader starts alembic by name, which an environment that has not been activated would not find.
+    os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
 
 
 def nbgrader(course: Path, *arguments: str, **options: Any) -> int:

@@ -17,8 +17,8 @@ _NEGLIGIBLE = 1e-150  # the product of two such numbers is still a normal float,
 def table(log_weights: Array) -> Array:
     """G for each number of customers, by row, and each number of nodes, by column."""
     with np.errstate(all="ignore"):
-        weights: list[Array] = list(np.exp(log_weights).astype(float))
-        G = np.column_stack(list(accumulate(weights, _convolve)))
+        columns: list[Array] = list(accumulate(np.exp(log_weights).astype(float), _convolve))
+    G = np.column_stack(columns)
     if not np.all((G > 0) & (np.inf > G)):
         raise ModelError("Buzen's table is beyond the range of floats here. exact() scales it, and still works")
     return G

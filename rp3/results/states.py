@@ -153,6 +153,10 @@ class States:
 
     def grouped(self, variable: str | int | Callable[[Any], Any]) -> tuple[States, Array]:
         """The values that a variable takes, and which of them each state has."""
+        if callable(variable):
+            labels = [plain(variable(label)) for label in self.labels]
+            space = States(sorted(set(labels)))  # type: ignore[type-var]
+            return space, np.array([space._positions[label] for label in labels])
         values, group = np.unique(self.numbers(variable), return_inverse=True)
         return States(values.tolist(), [variable] if isinstance(variable, str) else []), group
 

@@ -102,3 +102,8 @@ def test_a_joint_law():
 def test_bad_input(call, message):
     with pytest.raises(rp3.ModelError, match=message):
         call()
+
+
+def test_a_marginal_may_be_of_a_function_that_gives_tuples():
+    law = rp3.Pmf([0.5, 0.3, 0.2], ["ab", "ba", "a"]).marginal(lambda word: (word.count("a"), word.count("b")))
+    assert dict(law.items()) == {(1, 0): 0.2, (1, 1): 0.8}

@@ -1,0 +1,149 @@
+"""A student's course folder. Nothing that they have changed is ever replaced without a copy being kept.
+
+`.rp3/files.json` holds the SHA-256 of the version of each file that rp3 last offered. A file that still matches is
+untouched. Every write is atomic, and the record is written last, so an interrupted run can only err towards keeping.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+
+from rp3 import checks
+from rp3.errors import ModelError
+
+FORMAT = 1
+RECORD = Path(".rp3", "files.json")
+PARTS = ("notebooks", "exercises")
+FIRST_PAGE = "notebooks/00-start-here.ipynb"
+DEFAULT_NAME = "rp3-course"
+
+
+def material(parts: tuple[str, ...] = PARTS) -> dict[str, Path]:
+    """The course's files, by their place in a course folder. A wheel carries them, as does a checkout."""
+    packaged = Path(__file__).parent / "material"
+    root = packaged if packaged.is_dir() else Path(__file__).parents[2]
+    if not (root / FIRST_PAGE).is_file():
+        raise ModelError(f"this installation of rp3 has no notebooks in {root}: install it again")
+    found = {path.relative_to(root).as_posix(): path for part in parts for path in sorted((root / part).rglob("*"))}
+    return {name: path for name, path in found.items() if path.is_file() and "/." not in name}
+
+
+def locate(given: Path | None) -> Path:
+    """The folder given, or else the course folder that we are in, or else the default one in the home folder."""
+    if given is not None:
+        return given.expanduser().absolute()
+    inside = (folder for folder in (Path.cwd(), *Path.cwd().parents) if (folder / RECORD).is_file())
+    return next(inside, Path.home() / DEFAULT_NAME)
+
+
+@dataclass
+class Changes:
+    """What `lay_out` did, by file. `beside` pairs an edited file with the new version that was put next to it."""
+
+    added: list[str] = field(default_factory=list)
+    updated: list[str] = field(default_factory=list)
+    kept: list[str] = field(default_factory=list)
+    beside: list[tuple[str, str]] = field(default_factory=list)
+
+    def lines(self) -> Iterator[str]:
+        yield from (
+            (f"added {name}" for name in self.added) if len(self.added) <= 8 else [f"added {len(self.added)} files"]
+        )
+        yield from (f"updated {name}" for name in self.updated)
+        yield from (f"kept your {name}" for name in self.kept)
+        yield from (f"kept your {name}, and put the new version beside it as {copy}" for name, copy in self.beside)
+        if not (self.added or self.updated or self.beside):
+            yield "nothing is new"
+
+
+def lay_out(folder: Path, files: dict[str, Path]) -> Changes:
+    """Make a course folder, or bring one up to date."""
+    if folder.exists() and not folder.is_dir():
+        raise ModelError(f"{folder} is a file, so it cannot be a course folder")
+    offered, changes = _read_record(folder), Changes()
+    for name, source in files.items():
+        new, path = source.read_bytes(), folder / name
+        theirs = _digest(path.read_bytes()) if os.path.lexists(path) else None
+        if theirs == _digest(new):
+            pass
+        elif theirs is None or theirs == offered.get(name):
+            _write(path, new)
+            (changes.added if theirs is None else changes.updated).append(name)
+        elif offered.get(name) == _digest(new):
+            changes.kept.append(name)
+        else:
+            changes.beside.append((name, _put_beside(path, "new", new).name))
+        offered[name] = _digest(new)
+    _write_record(folder, offered)
+    return changes
+
+
+def reset(folder: Path, which: str, files: dict[str, Path]) -> str:
+    """Restore one notebook, named by its number or its name, and say where the old copy is."""
+    if not any((folder / part).is_dir() for part in PARTS):
+        raise ModelError(f"{folder} is not a course folder. Name yours, as in: rp3 reset {which} FOLDER")
+    notebooks = {Path(name).stem: name for name in files if name.endswith(".ipynb")}
+    wanted = Path(which).stem
+    matches = [name for stem, name in notebooks.items() if wanted == stem or wanted.zfill(2) == stem.split("-")[0]]
+    if len(matches) != 1:
+        raise checks.unknown("notebook", which, notebooks)
+    name, offered = matches[0], _read_record(folder)
+    new, path = files[name].read_bytes(), folder / name
+    old = path.read_bytes() if path.exists() else None
+    if old == new:
+        return f"{name} is unchanged, so there is nothing to restore"
+    kept = "" if old is None else f", and kept your copy as {_put_beside(path, 'old', old).name}"
+    _write(path, new)
+    _write_record(folder, offered | {name: _digest(new)})
+    return f"restored {name}{kept}"
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _put_beside(path: Path, tag: str, content: bytes) -> Path:
+    """Save under the first free name of NAME.tag.ipynb, NAME.tag-2.ipynb, ..., unless one holds this already."""
+    names = (path.with_name(f"{path.stem}.{tag}{f'-{k}' * (k > 1)}{path.suffix}") for k in count(1))
+    copy = next(
+        name for name in names if not os.path.lexists(name) or (name.is_file() and name.read_bytes() == content)
+    )
+    if not copy.exists():
+        _write(copy, content)
+    return copy
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".rp3-{secrets.token_hex(6)}.tmp")
+    try:
+        with draft.open("xb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _read_record(folder: Path) -> dict[str, str]:
+    """Without a readable record, every file that differs counts as edited."""
+    try:
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+        version, files = int(record["format"]), dict(record["files"])
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return {}
+    if version > FORMAT:
+        raise ModelError(f"{folder} was laid out by a newer rp3, so it was left alone. Upgrade rp3")
+    return files
+
+
+def _write_record(folder: Path, offered: dict[str, str]) -> None:
+    _write(folder / RECORD, json.dumps({"format": FORMAT, "files": offered}, indent=1, sort_keys=True).encode())

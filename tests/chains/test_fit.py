@@ -1,0 +1,99 @@
+import datetime
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import rp3
+
+TIMES, STATES = [0, 4, 5, 11, 13], ["up", "down", "up", "down", "up"]
+CHAIN = rp3.CTMC([[-3, 1, 2], [0.5, -0.5, 0], [1, 4, -5]])
+
+
+def test_rates_are_jumps_over_time_and_the_last_stay_counts():
+    fit = rp3.CTMC.fit(TIMES, STATES, t_end=23)
+    assert (fit.rate("up", "down").value, fit.rate("down", "up").value) == pytest.approx((2 / 20, 2 / 3))
+    assert fit.stationary()["up"] == pytest.approx(20 / 23)
+    assert rp3.CTMC.fit(TIMES, STATES).rate("up", "down").value == pytest.approx(2 / 10)
+    assert np.array_equal(rp3.CTMC.fit([*TIMES, 23], [*STATES, "up"]).Q, fit.Q)
+
+
+def test_the_estimate_maximises_the_likelihood_written_stay_by_stay():
+    def minus_log_likelihood(logs):
+        up, down = (stats.expon(scale=math.exp(-x)) for x in logs)
+        return -(up.logpdf([4, 6]).sum() + down.logpdf([1, 2]).sum() + up.logsf(10))
+
+    best, fit = optimize.minimize(minus_log_likelihood, [0, 0]), rp3.CTMC.fit(TIMES, STATES, t_end=23)
+    assert np.exp(best.x) == pytest.approx([fit.Q[1, 0], fit.Q[0, 1]], rel=1e-4)
+    assert fit.log_likelihood == pytest.approx(-best.fun)
+
+
+def test_intervals_cover_the_true_rates():
+    fits = [rp3.CTMC.fit(CHAIN.simulate(150, seed=seed)) for seed in range(300)]
+    for i, j in [(0, 1), (1, 0), (2, 1)]:
+        low, high = np.array([fit.rate(i, j).interval() for fit in fits]).T
+        assert 273 <= np.sum((low < CHAIN.Q[i, j]) & (CHAIN.Q[i, j] < high)) <= 298
+
+
+def test_a_fit_can_be_compared_with_the_truth():
+    fit = rp3.CTMC.fit([CHAIN.simulate(50, seed=seed) for seed in range(40)])
+    assert rp3.compare(lambda pair: CHAIN.Q[pair], fit.rates).agrees
+    assert rp3.compare(lambda pair: 1.2 * CHAIN.Q[pair], fit.rates).agrees is False
+    assert fit.exposure.values.sum() == pytest.approx(2000)
+
+
+def test_a_jump_never_seen_has_an_upper_limit_and_an_unvisited_state_has_none():
+    fit = rp3.CTMC.fit([0, 2], ["new", "worn"], t_end=12, labels=["new", "worn", "scrap"])
+    assert (fit.unvisited, fit.never_left) == (("scrap",), ("worn",))
+    assert fit.rate("worn", "scrap").interval(0.9) == pytest.approx((0, -math.log(0.05) / 10))
+    assert fit.rate("scrap", "new").interval() == (0, math.inf)
+    assert np.isfinite(fit.Q).all()
+    assert "nothing is known of their rates: scrap" in repr(fit)
+
+
+def test_pandas_columns_are_read_by_position_and_units_are_kept_apart():
+    rows = {"t": [0, 1, 3, 2, 6], "state": pd.Categorical(list("uuddu")), "unit": list("ABABA")}
+    frame = pd.DataFrame(rows, index=[9, 7, 5, 3, 1])
+    fit = rp3.CTMC.fit(frame.t, frame.state, by=frame.unit, t_end=pd.Series({"A": 10, "B": 4}))
+    assert fit.jumps == {("d", "u"): 1, ("u", "d"): 2}
+    assert dict(fit.exposure.items()) == {"d": 5, "u": 8}
+
+
+@pytest.mark.parametrize(
+    "form", [pd.Series, lambda t: pd.Series(t).dt.tz_localize("UTC"), list], ids=["naive", "zoned", "list"]
+)
+def test_dates_need_a_unit(form):
+    times = form([datetime.datetime(2024, 3, 1) + datetime.timedelta(hours=hours) for hours in [*TIMES, 23]])
+    fit = rp3.CTMC.fit(times[:5], STATES, t_end=times[5], unit="days")
+    assert fit.rate("up", "down").value == pytest.approx(2.4)
+    with pytest.raises(rp3.ModelError, match="unit="):
+        rp3.CTMC.fit(times[:5], STATES)
+
+
+def test_a_models_path_gives_tuple_states_and_a_chain_like_any_other():
+    fit = rp3.CTMC.fit(rp3.examples.shared_buffer().simulate(5000, seed=1))
+    assert (len(fit), fit.rate((0, 0), (1, 0)).value) == (13, pytest.approx(0.5, rel=0.2))
+    assert type(fit.reversed()) is type(fit.product(CHAIN)) is type(CHAIN.product(fit)) is rp3.CTMC
+    assert fit.check_reversal(fit.reversed().Q, fit.stationary())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([0, 5, 4], "aba"), "states must be a column"),
+        (([0, 5, 4], list("aba")), "not sorted: row 2 has 4, which is before the 5 of row 1"),
+        (([0, math.nan], list("ab")), "row 1 is missing"),
+        (([0, 1], ["a", None]), "row 1 of states is missing"),
+        (([0, 1], pd.Series([1, None], dtype="Int64")), "row 1 of states is missing"),
+        ((["0", "1,5"], list("ab")), "row 0 must be a number"),
+        (([0, 5], list("ab"), 3), "no earlier than 5"),
+        (([0], ["a"]), "no time was observed"),
+        (([0, 1, 1, 2], list("abab")), "every stay in state 'b' has length 0"),
+        (([0, 1],), "two columns"),
+    ],
+)
+def test_bad_data_are_named(arguments, message):
+    with pytest.raises(rp3.ModelError, match=message):
+        rp3.CTMC.fit(*arguments)
