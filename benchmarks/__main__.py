@@ -8,7 +8,7 @@ import sys
 from rp3 import checks
 from rp3.simulation.cpus import usable_cpus
 
-NAMES = ("simulation", "transient", "stationary", "renewal", "queues", "waiting")
+NAMES = ("simulation", "transient", "stationary", "renewal", "queues", "waiting", "notebooks", "classroom")
 
 os.environ["TQDM_DISABLE"] = "1"
 print(f"{platform.machine()}, {usable_cpus()} CPUs, Python {platform.python_version()}\n")

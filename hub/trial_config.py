@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 c = get_config()  # noqa: F821
-load_subconfig("jupyterhub_config.py")  # noqa: F821
+load_subconfig("jupyterhub_config.py", str(Path(__file__).parent))  # noqa: F821
 
 state = Path.cwd()
 public, hub, proxy = os.environ["RP3_TRIAL_PORTS"].split()

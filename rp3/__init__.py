@@ -26,6 +26,7 @@ from rp3.results.ensemble import Ensemble
 from rp3.results.estimate import Estimate
 from rp3.results.path import Path
 from rp3.results.pmf import Pmf
+from rp3.results.rate import Rate
 from rp3.results.series import Series
 
 __version__ = "0.1.0"
@@ -50,6 +51,7 @@ __all__ = [
     "PhaseType",
     "Pmf",
     "Queue",
+    "Rate",
     "RenewalProcess",
     "SemiMarkov",
     "Series",

@@ -6,4 +6,4 @@ c = get_config()  # noqa: F821
 
 c.CourseDirectory.course_id = "rp3"
 c.Exchange.root = os.environ.get("RP3_EXCHANGE", "/srv/nbgrader/exchange")
-c.Exchange.assignment_dir = "rp3-course/exercises"  # beside notebooks/, so that links to the lectures work
+c.Exchange.assignment_dir = os.path.expanduser("~/rp3-course/exercises")  # where links to the lectures work

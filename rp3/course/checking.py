@@ -88,7 +88,8 @@ class Check:
             x, y = answers.evaluate(given, at, name), answers.evaluate(wanted, at, name)
             if not np.allclose(x, y, rtol=rtol, atol=atol):
                 known = {why: self.numbers(value, wanted.shape, at=at) for why, value in (slips or {}).items()}
-                raise NotRight(f"{name} is not what it should be. {_diagnose(x, y, known, rtol) or hint}".strip())
+                advice = " ".join(filter(None, [_diagnose(x, y, known, rtol), hint]))
+                raise NotRight(f"{name} is not what it should be. {advice}".strip())
 
     def generator(
         self, Q: Any, states: int | None = None, name: str = "Q", at: Mapping[str, Any] | None = None

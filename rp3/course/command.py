@@ -91,6 +91,7 @@ def _singleuser(options: list[str]) -> None:
 
     try:
         _init(Path.home() / folder.DEFAULT_NAME, ("notebooks",))
+        (Path.home() / folder.DEFAULT_NAME / "exercises").mkdir(exist_ok=True)  # the assignment list fails without it
     except (ModelError, OSError) as error:  # a student with a full disk must still be able to log in and clear it
         print(f"rp3: the course folder was not updated: {error}", file=sys.stderr)
     for library in ("OMP", "OPENBLAS", "MKL"):  # they count the machine's cores, and ignore a quota

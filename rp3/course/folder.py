@@ -11,6 +11,7 @@ import json
 import os
 import secrets
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -97,7 +98,7 @@ def reset(folder: Path, which: str, files: dict[str, Path]) -> str:
     name, offered = matches[0], _read_record(folder)
     new, path = files[name].read_bytes(), folder / name
     old = path.read_bytes() if path.exists() else None
-    if old == new:
+    if old is not None and _digest(old) == _digest(new):
         return f"{name} is unchanged, so there is nothing to restore"
     kept = "" if old is None else f", and kept your copy as {_put_beside(path, 'old', old).name}"
     _write(path, new)
@@ -106,6 +107,12 @@ def reset(folder: Path, which: str, files: dict[str, Path]) -> str:
 
 
 def _digest(content: bytes) -> str:
+    """JupyterLab saves a notebook that was only opened, to note its Python version. That does not count as a change."""
+    with suppress(ValueError, KeyError, TypeError, AttributeError):
+        notebook = json.loads(content)
+        for key in ("language_info", "kernelspec"):
+            notebook["metadata"].pop(key, None)
+        content = json.dumps(notebook, sort_keys=True).encode()
     return hashlib.sha256(content).hexdigest()
 
 

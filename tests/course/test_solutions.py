@@ -14,7 +14,8 @@ each_solution = pytest.mark.parametrize("path", SOLUTIONS, ids=lambda path: path
 
 # Each slip is tried alone, after the right answers to the earlier questions, so that nothing else can explain its loss.
 TRY_SLIPS = r"""
-import json, re, sys
+import json, os, sys
+os.environ["MPLBACKEND"] = "agg"
 from rp3.course.answers import NotRight
 cells = [c for c in json.load(open(sys.argv[1], encoding="utf-8"))["cells"] if c["cell_type"] == "code"]
 sources, names = ["".join(cell["source"]) for cell in cells], {}
