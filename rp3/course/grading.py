@@ -25,6 +25,11 @@ def configure(c: Any) -> None:
     c.ClearSolutions.code_stub = {"python": "# Your answer here"}
     c.ClearSolutions.text_stub = "*Double-click here to write your answer.*"
     c.Execute.timeout = 60
+    c.Autograde.sanitize_preprocessors = [
+        "nbgrader.preprocessors.ClearOutput",
+        "rp3.course.submissions.OneOfEach",
+        *(f"nbgrader.preprocessors.{name}" for name in ("OverwriteKernelspec", "OverwriteCells", "CheckCellMetadata")),
+    ]
     # nbgrader starts alembic by name, which an environment that has not been activated would not find.
     os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
 
@@ -80,7 +85,7 @@ def problems(course: Path, assignment: str, student: str) -> Iterator[str]:
             if theirs[name] != 1:
                 yield f"the cell {name} is " + ("duplicated, and the last copy was used" if theirs[name] else "missing")
         if not graded.exists():
-            yield "could not be graded, and has 0 for now: its kernel died or would not stop. The log has the details"
+            yield "could not be graded, so ignore its mark. The log says why: its kernel may have died or not stopped"
             continue
         for number, cell in enumerate(_cells(graded), 1):
             if any(output.get("ename") == "CellTimeoutError" for output in cell.get("outputs", [])):

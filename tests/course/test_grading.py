@@ -109,6 +109,7 @@ def test_work_goes_through_the_exchange_and_bad_submissions_do_not_stop_the_rest
     doubled = copy.deepcopy(model)
     k = next(k for k, cell in enumerate(doubled["cells"]) if role(cell).get("grade_id") == "q1a-answer")
     doubled["cells"][k:k] = copy.deepcopy(doubled["cells"][k : k + 2])
+    doubled["cells"].append({**doubled["cells"][k], "metadata": {"nbgrader": {"grade_id": "from another sheet"}}})
     course.hand_in("doubled", doubled)
     course.hand_in("endless", with_first_answer("while True: pass"))
     course.hand_in(

@@ -152,11 +152,13 @@ def test_interrupting_a_long_simulation_gives_the_kernel_back(hub, students):
     (course(hub, "student2") / "notebooks" / "0-long.ipynb").write_text(json.dumps(blank))
     page.locator('[data-command="filebrowser:refresh"]').first.click()
     open_notebook(page, "0-long.ipynb")
-    menu(page, "Run", "Run Selected Cell")
+    page.keyboard.press("Shift+Enter")
     expect(notebook(page).locator(".jp-OutputArea").first).to_contain_text("simulating")
     menu(page, "Kernel", "Interrupt Kernel")
     expect(notebook(page).locator(".jp-OutputArea").first).to_contain_text("KeyboardInterrupt")
-    menu(page, "Run", "Run Selected Cell")
+    until_idle(page)
+    notebook(page).locator(".cm-content").nth(1).click()
+    page.keyboard.press("Shift+Enter")
     expect(notebook(page).locator(".jp-OutputArea").nth(1)).to_contain_text("kept 42")
 
 
