@@ -29,6 +29,8 @@ def compare(exact: Any, simulated: Any, *, level: float = 0.999, label: str = "e
     | a distribution function, or a law with `.cdf` | independent samples, or the waits of one run |
     | a queue's or a network's exact result | its simulation |
     | a dictionary of these, or values by state | a dictionary with the same names |
+    | one number | a dictionary of simulations, each to be held against it |
+    | a dictionary of rival numbers | one Estimate, or one list of samples |
 
     A right answer agrees with probability at least `level`, however many rows there are. `label` names
     the first column, for when it holds an approximation or a claim under test.

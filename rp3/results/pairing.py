@@ -43,7 +43,9 @@ def pair(exact: Any, simulated: Any) -> list[Rows]:
             return [_cdf(getattr(exact, "cdf", exact), simulated.values, simulated.cdf)]
         simulated = simulated.mean()
     if isinstance(simulated, Mapping):
-        return _named(exact, simulated)
+        return _named(exact if isinstance(exact, Mapping | ByState) else dict.fromkeys(simulated, exact), simulated)
+    if isinstance(exact, Mapping) and _is_one_quantity(simulated):
+        return _named(exact, dict.fromkeys(exact, simulated))
     if isinstance(simulated, Ensemble):
         if not _is_law(exact):
             raise ModelError("say what to compare from these runs: .mean(), .var(), .probability() or .distribution()")
@@ -61,6 +63,12 @@ def pair(exact: Any, simulated: Any) -> list[Rows]:
     return [_samples(exact, simulated)]
 
 
+def _is_one_quantity(simulated: Any) -> bool:
+    if isinstance(simulated, Estimate):
+        return simulated.labels is None
+    return isinstance(simulated, list | np.ndarray) and np.ndim(simulated) == 1
+
+
 def _is_law(exact: Any) -> bool:
     return isinstance(exact, Pmf) or (hasattr(exact, "pmf") and hasattr(exact, "ppf"))
 
@@ -76,8 +84,8 @@ def _shared(exact: Any, run: SimulatedMeasures) -> tuple[dict[str, Any], dict[st
 
 
 def _named(exact: Any, simulated: Mapping[Any, Any]) -> list[Rows]:
-    if not isinstance(exact, Mapping | ByState) or not simulated:
-        raise ModelError("to compare several named quantities, give both sides as dictionaries with the same names")
+    if not simulated:
+        raise ModelError("there is nothing to compare: the dictionary is empty")
     groups = []
     for name, estimate in simulated.items():
         if isinstance(exact, Mapping) and name not in exact:

@@ -107,3 +107,10 @@ def test_bad_input(call, message):
 def test_a_marginal_may_be_of_a_function_that_gives_tuples():
     law = rp3.Pmf([0.5, 0.3, 0.2], ["ab", "ba", "a"]).marginal(lambda word: (word.count("a"), word.count("b")))
     assert dict(law.items()) == {(1, 0): 0.2, (1, 1): 0.8}
+
+
+def test_a_dictionary_on_one_side_is_held_against_the_other_side():
+    fair, loaded = np.random.default_rng(1).random((2, 4000)) < [[0.5], [0.6]]
+    for check in [rp3.compare(0.5, {"a": fair, "b": loaded}), rp3.compare({"a": 0.5, "b": 0.6}, fair)]:
+        assert check.labels == ("a", "b")
+        assert (check.p_values < 1e-6).tolist() == [False, True]
