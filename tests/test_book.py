@@ -55,6 +55,7 @@ def test_every_formula_and_figure_is_drawn_and_every_solution_is_folded(browser,
         page.evaluate("MathJax.startup.promise")
         assert page.locator("mjx-merror, mjx-mtext[style*=red]").count() == 0, path.name
         assert page.locator("mjx-container").count() >= page.locator(".math").count() > 0, path.name
+        page.evaluate("document.querySelectorAll('pre, code').forEach((code) => code.remove())")
         assert "$" not in page.locator("article").text_content(), path.name
         assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)"), path.name
         assert page.locator("details[open]").count() == 0

@@ -47,9 +47,7 @@ def check(question: str, *given: Any) -> Iterator[Check]:
     if not blank:
         print(f"✓ {question} passes these checks.")
         return
-    note = (
-        f"{question} is not answered yet. When you are ready, fill in the cell above, run it, and run this one again."
-    )
+    note = f"{question} is not answered yet. When you are ready, fill in the cell above and run both."
     if os.environ.get("NBGRADER_EXECUTION"):
         raise NotRight(note)
     print(note, file=sys.stderr)

@@ -34,7 +34,7 @@ class _Partial:
     blocked: Array
 
 
-def most_calls(A: Array, capacities: Array) -> Array:
+def _most_calls(A: Array, capacities: Array) -> Array:
     """How many calls each route could have on the links if it were alone."""
     return np.asarray(np.where(A > 0, capacities[:, None] // np.maximum(A, 1), np.inf).min(axis=0, initial=np.inf))
 
@@ -42,7 +42,8 @@ def most_calls(A: Array, capacities: Array) -> Array:
 def solve(A: Array, capacities: Array, loads: Array, direct: Array) -> tuple[Array, float]:
     """Each route's blocking probability, and log G(c)."""
     A, capacities = _binding(A, capacities)
-    top, routes = np.where(loads > 0, most_calls(A, capacities), 0).astype(int), len(loads)
+    likely = np.where(loads > 0, loads + 40 * np.sqrt(loads) + 500, 0)  # more calls have a chance below any float
+    top, routes = np.minimum(_most_calls(A, capacities), likely).astype(int), len(loads)
     order = _order(A, capacities, top)
     part = _Partial(np.zeros((len(A), 1), dtype=int), np.zeros(1), np.ones((routes, 1)), np.zeros((routes, 1)))
     for k, r in enumerate(order):
@@ -61,7 +62,7 @@ def _binding(A: Array, capacities: Array) -> tuple[Array, Array]:
         keep[j] = False
         stricter = np.all(A[keep] >= A[j], axis=1) & (capacities[keep] <= capacities[j])
         on_it = A[j] > 0
-        keep[j] = not stricter.any() and A[j, on_it] @ most_calls(A[keep], capacities[keep])[on_it] > capacities[j]
+        keep[j] = not stricter.any() and A[j, on_it] @ _most_calls(A[keep], capacities[keep])[on_it] > capacities[j]
     return A[keep], capacities[keep]
 
 
@@ -104,7 +105,6 @@ def _add_route(
         used, exposed, blocked = (table.take(source, axis=1) for table in (part.used, part.exposed, part.blocked))
         used[links] += A[links, r, None] * n
         exposed[r] *= exposure[n]
-        blocked[r] *= exposure[n]
         for j in links[~needed[links]]:
             for route in np.flatnonzero(A[j]):
                 np.copyto(blocked[route], exposed[route], where=used[j] > capacities[j] - A[j, route])

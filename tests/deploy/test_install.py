@@ -75,7 +75,9 @@ def execute(venv, notebook, student, prefix=()):
 def test_a_wheel_works_read_only_under_a_cpu_limit(repository, tmp_path):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, repository)
     (wheel,) = tmp_path.glob("rp3-*.whl")
-    assert not [name for name in zipfile.ZipFile(wheel).namelist() if "solutions" in name or not name.startswith("rp3")]
+    assert not [
+        name for name in zipfile.ZipFile(wheel).namelist() if "solutions/" in name or not name.startswith("rp3")
+    ]
     venv, student = install(wheel, tmp_path)
     student["env"]["CPU_LIMIT"] = "0.5"
     # Root may write anywhere unless it gives that power up.

@@ -56,7 +56,9 @@ def test_summing_in_blocks_changes_nothing(monkeypatch):
     assert list(network.exact().carried) == pytest.approx([law.mean(r) for r in range(5)])
 
 
-@pytest.mark.parametrize(("circuits", "loads"), [(200, [40, 60]), (1000, [1e4, 2e4]), (3000, [1000, 1500, 400])])
+@pytest.mark.parametrize(
+    ("circuits", "loads"), [(200, [40, 60]), (1000, [1e4, 2e4]), (3000, [1000, 1500, 400]), (10**5, [9, 9])]
+)
 def test_one_link_is_erlang_b_to_full_relative_accuracy(circuits, loads):
     found = rp3.LossNetwork([[1] * len(loads)], [circuits], loads).exact().blocking
     assert list(found) == pytest.approx([rp3.erlang_b(circuits, sum(loads))] * len(loads), rel=1e-9, abs=0)
