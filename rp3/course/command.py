@@ -45,7 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack a letter of the folder's name
-    options, rest = parser().parse_known_args(arguments)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    options, rest = parser().parse_known_args(_with_values_joined(words) if words[:1] == ["lab"] else words)
     if rest and options.command not in ("lab", "singleuser"):
         parser().error(f"unrecognized arguments: {' '.join(rest)}. A folder's name needs quotes if it has spaces")
     try:
@@ -68,6 +69,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _with_values_joined(words: list[str]) -> list[str]:
+    """Write JupyterLab's `--port 8123` as `--port=8123`, so that 8123 is not taken for the folder."""
+    from jupyterlab.labapp import LabApp
+
+    joined = [""]
+    for word in words:
+        open_option = (
+            joined[-1].startswith("-") and "=" not in joined[-1] and joined[-1].lstrip("-") not in LabApp.flags
+        )
+        joined[-1:] = [f"{joined[-1]}={word}"] if open_option and not word.startswith("-") else [joined[-1], word]
+    return joined[1:]
+
+
 def _init(course: Path, parts: tuple[str, ...] = folder.PARTS) -> None:
     changes = folder.lay_out(course, folder.material(parts))
     print(f"Your course folder is {course}", *changes.lines(), sep="\n  ", flush=True)
@@ -76,7 +90,7 @@ def _init(course: Path, parts: tuple[str, ...] = folder.PARTS) -> None:
 def _lab(course: Path, options: list[str]) -> None:
     from jupyterlab.labapp import LabApp
 
-    if stray := [word for word in options[:1] if not word.startswith("-")]:
+    if stray := [word for word in options if not word.startswith("-")]:
         raise ModelError(f"what is {stray[0]!r}? A folder's name needs quotes if it has spaces")
     _init(course)
     os.chdir(course)

@@ -145,6 +145,15 @@ def test_the_command_lays_out_the_real_course_and_finds_it_from_inside(course, c
     assert "kept your copy as 04-simulation.old.ipynb" in capsys.readouterr().out
 
 
+def test_lab_tells_its_folder_from_jupyterlabs_options(course, monkeypatch):
+    launched = []
+    monkeypatch.chdir(course.parents[1])
+    monkeypatch.setattr("jupyterlab.labapp.LabApp.launch_instance", launched.append)
+    assert main(["lab", "--port", "8123", "--no-browser", str(course), "--ip=127.0.0.1"]) == 0
+    assert launched[0][1:] == ["--port=8123", "--no-browser", "--ip=127.0.0.1"]
+    assert Path.cwd().samefile(course)
+
+
 def test_the_command_names_what_is_wrong(course, capsys):
     main(["init", str(course)])
     (course / folder.RECORD).write_text('{"format": 2, "files": {}}')
