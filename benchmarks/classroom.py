@@ -3,7 +3,6 @@
 import asyncio
 import json
 import math
-import os
 import socket
 import subprocess
 import sys
@@ -17,14 +16,12 @@ import psutil
 from jupyter_client.manager import start_new_async_kernel
 
 from benchmarks.measure import Row, duration
-from benchmarks.notebooks import NOTEBOOKS
+from benchmarks.notebooks import COLLECT, NOTEBOOKS, as_new_student
 from rp3.simulation.cpus import usable_cpus
 
 STUDENTS, MOVES, PAUSE = 20, 8, 10.0
-COLLECT = """
-import random, rp3
-_explorers, _explore = [], rp3.explore
-rp3.explore = lambda *draw, **controls: _explorers.append(_explore(*draw, **controls)) or _explorers[-1]
+MOVE = """
+import random
 def _move(seed):
     dice = random.Random(seed)
     explorer = dice.choice(_explorers)
@@ -45,7 +42,7 @@ async def timed(client: Any, code: str) -> float:
 
 async def attend(client: Any, lecture: int) -> float:
     cells = json.loads(NOTEBOOKS[lecture].read_text(encoding="utf-8"))["cells"]
-    sources = [COLLECT, *("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")]
+    sources = [COLLECT + MOVE, *("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")]
     return sum([await timed(client, source) for source in sources])
 
 
@@ -83,8 +80,7 @@ async def lesson() -> dict[str, Any]:
         started = []
         try:
             for k in range(STUDENTS):
-                own = dict.fromkeys(["RP3_CACHE_DIR", "NUMBA_CACHE_DIR"], f"{homes}/{k}")
-                settings = os.environ | own | {"CPU_LIMIT": "1", "OPENBLAS_NUM_THREADS": "1"}
+                settings = as_new_student(f"{homes}/{k}") | {"CPU_LIMIT": "1", "OPENBLAS_NUM_THREADS": "1"}
                 started.append(await start_new_async_kernel(env=settings, stderr=subprocess.DEVNULL))
             clients, lectures = [client for _, client in started], np.linspace(1, 30, STUDENTS).round().astype(int)
             pids = [manager.provisioner.pid for manager, _ in started]  # type: ignore[union-attr]

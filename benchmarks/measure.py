@@ -13,6 +13,17 @@ import numpy as np
 
 Row = tuple[str, str, str, str, str, str]
 
+# On Linux, ru_maxrss can be inherited from the parent, so the process's own high-water mark is read instead.
+REPORT = """
+import json, pathlib, resource, sys
+if sys.platform == "linux":
+    out["peak"] = 1024 * int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+else:
+    out["peak"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(json.dumps(out))
+"""
+"""Code that prints the dictionary `out`, with the process's peak memory in bytes."""
+
 
 def race(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
     """The median seconds of each job. They take turns, after one untimed round."""
@@ -28,13 +39,7 @@ def race(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
 
 def fresh(code: str, **options: Any) -> dict[str, float]:
     """Run code in a new process. It fills the dictionary `out`, to which its peak memory in bytes is added."""
-    peak = "resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == 'darwin' else 1024)"
-    # On Linux, ru_maxrss can be inherited from the parent, so the process's own high-water mark is read instead.
-    own = "1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    script = (
-        f"import json, resource, sys, time\nout = {{}}\n{code}\n"
-        f"print(json.dumps(out | {{'peak': {own if sys.platform == 'linux' else peak}}}))"
-    )
+    script = f"import time\nout = {{}}\n{code}\n{REPORT}"
     done = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, check=True, **options)
     return dict(json.loads(done.stdout.splitlines()[-1]))
 

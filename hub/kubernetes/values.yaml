@@ -6,7 +6,7 @@ singleuser:
   cmd: null # so that the image's own ENTRYPOINT and CMD are used
   defaultUrl: /lab/tree/rp3-course/notebooks/00-start-here.ipynb
   memory:
-    guarantee: 500M
+    guarantee: 600M
     limit: 1G
   cpu:
     guarantee: 0.05

@@ -166,7 +166,9 @@ class Estimate(Shown):
                 chance = np.where(np.abs(p - exact) > 1e-9, 0, 2 * tail)
             else:
                 t, g = gap / self.stderr, self.skew
-                chance = 2 * special.stdtr(self.df, -np.abs(t + g * t**2 / 3 + g**2 * t**3 / 27 + g / 6))
+                # Far out, the correction could excuse ten standard errors. So it is capped.
+                shrink = np.maximum(1 + g * t / 3 + (g * t) ** 2 / 27, 0.5)
+                chance = 2 * special.stdtr(self.df, -np.abs(t * shrink + g / 6))
                 # Identical samples have no spread, but n of them can still miss something rarer than 1 in n.
                 unseen = np.exp(-(self.df + 1) * np.abs(gap) / np.maximum(1, np.abs(self.value)))
                 chance = np.where(self.stderr <= 1e-14 * np.abs(self.value), unseen, chance)

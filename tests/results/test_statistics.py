@@ -114,3 +114,9 @@ def test_a_dictionary_on_one_side_is_held_against_the_other_side():
     for check in [rp3.compare(0.5, {"a": fair, "b": loaded}), rp3.compare({"a": 0.5, "b": 0.6}, fair)]:
         assert check.labels == ("a", "b")
         assert (check.p_values < 1e-6).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("skew", [-0.9, -0.35, 0.35, 0.9])
+@pytest.mark.parametrize("errors", [-13, -9, 9, 13])
+def test_no_skewness_excuses_a_gap_of_many_standard_errors(skew, errors):
+    assert rp3.compare(errors, rp3.Estimate(0.0, 1.0, df=31, skew=skew)).agrees is False
