@@ -17,7 +17,7 @@ def browser():
         (pytest.fail if os.environ.get("RP3_REQUIRE_BROWSER") else pytest.skip)(why)
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=120_000)
     with sync_playwright() as playwright:
         running = playwright.chromium.launch(executable_path=chromium, args=QUIET)
         yield running

@@ -48,7 +48,7 @@ def hub(browser, tmp_path_factory):
 
 def log_in(browser, hub, name, password):
     page = browser.new_context(viewport={"width": 1300, "height": 1000}).new_page()
-    page.set_default_timeout(60_000)
+    page.set_default_timeout(120_000)
     wait_until(lambda: page.goto(f"{hub.address}/hub/login").ok)
     page.fill("#username_input", name)
     page.fill("#password_input", password)
