@@ -31,7 +31,8 @@ _BY_ROW = ("value", "stderr", "trials", "skew")
 class Estimate(Shown):
     """A `value` and its standard error `stderr`: two numbers, or two arrays with an entry for each label.
 
-    Make one from simulated output with `of_mean`, `of_proportion`, `of_variance`, `of_ratio` or `of_series`.
+    Make one from simulated output with `of_mean`, `of_proportion`, `of_cdf`, `of_sf`, `of_variance`, `of_ratio`
+    or `of_series`.
 
     >>> Estimate.of_proportion([True] * 40 + [False] * 60)
     0.4 ± 0.049 (95% interval 0.309 to 0.498)
@@ -94,6 +95,25 @@ class Estimate(Shown):
         if np.any((p < 0) | (p > 1)):
             raise ModelError(f"the number of successes must lie between 0 and the number of trials, {trials}")
         return cls(p, np.sqrt(p * (1 - p) / trials), trials=trials)
+
+    @classmethod
+    def of_cdf(cls, samples: Any, x: Any) -> Estimate:
+        """The share of independent samples that are at most x, for one x or for each of a list.
+
+        >>> Estimate.of_cdf([1, 2, 2, 5], [0, 2]).value.tolist()
+        [0.0, 0.75]
+        """
+        at_most, n = _at_most(samples, x)
+        return cls.of_count(at_most, n)._at(x)
+
+    @classmethod
+    def of_sf(cls, samples: Any, x: Any) -> Estimate:
+        """The share of independent samples that are above x."""
+        at_most, n = _at_most(samples, x)
+        return cls.of_count(n - at_most, n)._at(x)
+
+    def _at(self, x: Any) -> Estimate:
+        return self.by(np.asarray(x).tolist(), "x") if np.ndim(x) else self
 
     @classmethod
     def of_variance(cls, samples: Any) -> Estimate:
@@ -238,3 +258,11 @@ def _samples(samples: Any) -> Array:
             "use the ensemble's hitting_time(), which reports them"
         )
     return x
+
+
+def _at_most(samples: Any, x: Any) -> tuple[Array, int]:
+    """How many samples are at most each x, and how many there are. An infinite sample is above every finite x."""
+    values = checks.numbers(samples, "the samples")
+    if values.ndim != 1 or not values.size:
+        raise ModelError(f"expected a flat list of one or more samples; the shape is {values.shape}")
+    return np.searchsorted(np.sort(values), checks.numbers(x, "x"), side="right"), len(values)
