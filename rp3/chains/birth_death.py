@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rp3 import checks
-from rp3.chains import half_line
+from rp3.chains import half_line, reachable
 from rp3.chains.ctmc import CTMC
 from rp3.chains.events import EventTable, changed, checked_params
 from rp3.chains.expressions import Expression
@@ -131,10 +131,14 @@ class BirthDeath(Shown):
     def seen_by(self, intensity: Any) -> Pmf:
         """The equilibrium law just before each "birth", each "death", or the events of any stream (Theorem 21).
 
-        A stream is given by its rate, as a formula in n or a function.
+        A stream is given by its rate, as a formula in n or a function. There is no "birth" at the capacity.
         """
-        named = isinstance(intensity, str) and intensity in self._model.events and intensity not in self.params
-        return self.stationary().seen_by(self._model.events[intensity][0] if named else intensity)
+        law, table = self.stationary(), self._events
+        if (j := table.find(intensity)) is None or intensity in self.params:
+            return law.seen_by(intensity)
+        if self.capacity is None:
+            return law.seen_by(table.rates[j].text)
+        return reachable.seen_by_event(law, table, j, np.array([self.capacity]))
 
     def hitting_probability(self, target: Where) -> Any:
         """The chance of ever reaching `target` from each state: the minimal solution of Theorem 11.
@@ -155,7 +159,7 @@ class BirthDeath(Shown):
         xy = np.column_stack([np.arange(states + 1.0), np.zeros(states + 1)])
         plainly = [False] * (states + 1)
         return diagram.draw(
-            [*range(states), ...], half_line.line(self._events, states).arrows(), xy, plainly, plainly, ax
+            [*range(states), diagram.Gap.MORE], half_line.line(self._events, states).arrows(), xy, plainly, plainly, ax
         )
 
     @cached_property

@@ -200,6 +200,10 @@ class Chain(Shown):
 
     def subs(self, values: Mapping[Any, Any]) -> Self:
         """The chain with numbers, or other expressions, in place of symbols. A key is a symbol or its name."""
+        if not isinstance(values, Mapping):
+            raise ModelError(f'subs takes a dictionary such as {{"mu": 0.5}}, not {values!r:.60}')
+        if not values:
+            return self
         rates = self._rates
         symbols = {str(s): s for value in rates.values for s in value.free_symbols} if rates.symbolic else {}
         for name in values:
@@ -230,12 +234,8 @@ class Chain(Shown):
             arrows |= {(i, i): p for i, p in enumerate(self._diagonal) if p != 0}
         if positions is None:
             xy = layout.place(self.states, list(arrows))
-        elif missing := [state for state in self.states if state not in positions]:
-            raise ModelError(f"positions has no place for the state {missing[0]!r}")
         else:
-            xy = checks.numbers([positions[state] for state in self.states], "positions")
-            if xy.shape != (n, 2) or len(np.unique(xy, axis=0)) < n:
-                raise ModelError("positions must give each state a pair (x, y) of its own")
+            xy = layout.by_hand(positions, self.states, "state")
         member, closed = structure.partition(rates) if classes else (np.zeros(n, dtype=int), np.ones(1, dtype=bool))
         return diagram.draw(self.states, arrows, xy, member.tolist(), (~closed[member]).tolist(), ax)
 

@@ -46,6 +46,12 @@ def is_exact(params: Mapping[str, Any]) -> bool:
     return sympy or (Fraction in kinds and float not in kinds)
 
 
+def _count(value: Any, name: str, least: float) -> int:
+    if abs(whole := checks.whole(value, name, least=least)) > 2**52:
+        raise ModelError(f"{name}, {whole:.3g}, is too large to be kept exactly; the limit is 4.5e15")
+    return whole
+
+
 @dataclass(frozen=True, eq=False)
 class EventTable:
     """Event j happens at `rates[j]` and adds the row `changes[j]` to the counts."""
@@ -64,9 +70,7 @@ class EventTable:
         if not isinstance(events, Mapping) or not events:
             raise ModelError('events must be a dictionary such as {"death": ("mu*n", {"n": -1})}, and not empty')
         variables = tuple(check_name(name, "variable") for name in start)
-        counts = [checks.whole(start[name], f"the starting count of {name!r}") for name in variables]
-        if max(counts) > 2**52:
-            raise ModelError(f"a count of {max(counts):.3g} is too large to be kept exactly; the limit is 4.5e15")
+        counts = [_count(start[name], f"the starting count of {name!r}", least=0) for name in variables]
         params = checked_params(params, variables)
         rates, changes = [], np.zeros((len(events), len(variables)), dtype=np.int64)
         for j, (name, event) in enumerate(events.items()):
@@ -77,7 +81,7 @@ class EventTable:
                 if variable not in variables:
                     raise checks.unknown("variable", variable, variables, f" in the change made by {name!r}")
                 role = f"the change in {variable!r} made by {name!r}"
-                changes[j, variables.index(variable)] = checks.whole(step, role, least=-np.inf)
+                changes[j, variables.index(variable)] = _count(step, role, least=-np.inf)
         table = cls(variables, np.array(counts), params, tuple(map(str, events)), tuple(rates), changes)
         table.check(table.start[None], table.rates_at(table.start[None]))
         return table
@@ -89,6 +93,14 @@ class EventTable:
     def need_numbers(self) -> None:
         if self.symbolic:
             raise ModelError("this needs numbers, but some parameters are symbols: set them with with_params(...)")
+
+    def find(self, stream: Any) -> int | None:
+        """The position of the event with this name, or None for a stream that is given by its rate."""
+        if not isinstance(stream, str):
+            return None
+        if stream.isidentifier() and stream not in (*self.names, *self.variables, *self.params):
+            raise checks.unknown("event", stream, self.names)
+        return self.names.index(stream) if stream in self.names else None
 
     def space(self, rows: Array) -> Counts:
         return Counts(rows, self.variables, self.params)

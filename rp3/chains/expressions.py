@@ -72,7 +72,10 @@ def as_sympy(value: Any) -> Any:
     if isinstance(value, float | np.floating | sympy.Float) and np.isfinite(float(value)):
         simple = Fraction(float(value)).limit_denominator(10**6)
         return sympy.Rational(simple if float(simple) == float(value) else Fraction(repr(float(value))))
-    value = sympy.sympify(value, strict=True)
+    try:
+        value = sympy.sympify(value, strict=True)
+    except sympy.SympifyError:
+        raise ModelError(f"expected a number or a SymPy expression, not {value!r:.60}") from None
     return value.xreplace({number: as_sympy(number) for number in value.atoms(sympy.Float)})
 
 

@@ -22,7 +22,7 @@ from rp3.display.tables import text
 from rp3.errors import ModelError, NoEquilibrium
 from rp3.results.endless import MOST_STATES, Endless, EndlessPmf
 from rp3.results.pmf import Pmf
-from rp3.results.states import States, Where, plain
+from rp3.results.states import States, Where, is_mask, plain
 
 _LEFT_OUT = 1e-16  # the probability beyond the states that a stationary law lists
 _MOST_LISTED, _MOST_LISTED_EXACTLY = 2**16, 2**8
@@ -42,6 +42,8 @@ def line(table: EventTable, top: int) -> Rates:
 
 def listed(target: Any) -> list[int]:
     """A state or a set of states, as a sorted list."""
+    if is_mask(target):
+        raise ModelError('a mask cannot cover infinitely many states: give a set, or a condition such as "n >= 10"')
     states = target if isinstance(target, Collection) else [target]
     if not len(states):
         raise ModelError("the target holds no state")

@@ -132,23 +132,32 @@ class Model(Shown):
     def chain(self, limits: Mapping[str, int] | None = None, *, max_states: int = reachable.MOST_STATES) -> CTMC:
         """The CTMC on the states that can be reached. An event that would take a count past its limit is blocked."""
         table = self._events
+        states = reachable.explore(table, self._highest(limits), checks.whole(max_states, "max_states", least=1))
+        return CTMC.assemble(states.arrows(table), table.space(states.rows), states.start)
+
+    def seen_by(self, event: Any, t: float | None = None, *, limits: Mapping[str, int] | None = None) -> Pmf:
+        """The law just before an event, at time t or in equilibrium (Theorem 21). `limits` are as in `chain`.
+
+        `event` is an event's name, or the rate of any stream as a formula or a function of the state. A named event
+        counts only when it happens, as in `Path.seen_by`, so not where a limit blocks it. A rate is taken as given:
+        for what all arrivals see, the blocked among them, give their rate.
+        """
+        table, j = self._events, self._events.find(event)
+        if t is None:
+            law = self.chain(limits).stationary()
+        else:
+            law = (self.chain(limits) if limits else self).distribution(checks.number(t, "t"))
+        return law.seen_by(event) if j is None else reachable.seen_by_event(law, table, j, self._highest(limits))
+
+    def _highest(self, limits: Mapping[str, int] | None) -> Array:
+        """The most that each count may be."""
         if not isinstance(limits, Mapping | None):
             raise ModelError(f"limits must be a dictionary such as {{{self.variables[0]!r}: 60}}, not {limits!r}")
         highest = changed(dict.fromkeys(self.variables, 2**53), limits or {}, "variable")
         for name, first in self.start.items():
             if checks.whole(highest[name], f"the limit on {name!r}") < first:
                 raise ModelError(f"the model starts at {name} = {first}, which is above its limit of {highest[name]}")
-        most = checks.whole(max_states, "max_states", least=1)
-        states = reachable.explore(table, np.array(list(highest.values()), dtype=np.int64), most)
-        return CTMC.assemble(states.arrows(table), table.space(states.rows), states.start)
-
-    def seen_by(self, event: Any, t: float | None = None, *, limits: Mapping[str, int] | None = None) -> Pmf:
-        """The law just before an event, at time t or in the equilibrium of `chain(limits)` (Theorem 21).
-
-        `event` is an event's name, or the rate of any stream as a formula or a function of the state.
-        """
-        law: Pmf = self.chain(limits).stationary() if t is None else self.distribution(checks.number(t, "t"))
-        return law.seen_by(self.events[event][0] if isinstance(event, str) and event in self.events else event)
+        return np.array([min(limit, 2**53) for limit in highest.values()], dtype=np.int64)
 
     def _sampler(self, until: str | None) -> Sampler:
         table = self._events

@@ -9,6 +9,7 @@ from rp3.chains.events import EventTable, is_exact
 from rp3.chains.rates import Form, Rates, convert_all
 from rp3.checks import Array
 from rp3.errors import ModelError
+from rp3.results.pmf import Pmf
 
 MOST_STATES = 1_000_000
 
@@ -43,6 +44,15 @@ def in_arithmetic(table: EventTable, rows: Array, floats: Array) -> tuple[Array,
     if not all(value.is_Rational for value in exact.flat):
         return floats, "sparse"
     return convert_all(exact, "fraction"), "fraction"
+
+
+def seen_by_event(law: Pmf, table: EventTable, j: int, limits: Array) -> Pmf:
+    """The law just before event j, which does not happen where `limits` block it."""
+    rows = law.space.encode(np.arange(len(law)))
+    rates = table.rates_at(rows)
+    if law.values.dtype == object:
+        rates = in_arithmetic(table, rows, rates)[0]
+    return law.seen_by(np.where(np.all(rows + table.changes[j] <= limits, axis=1), rates[:, j], 0))
 
 
 def explore(table: EventTable, limits: Array, most: int = MOST_STATES) -> Reachable:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from rp3.checks import Array
 from rp3.display import style
@@ -21,6 +23,13 @@ _LETTER = 0.62 * _POINTS / 72 / _INCHES  # the width of a letter, in the diagram
 _ALONG = np.linspace(0, 1, 121)[:, None]
 
 
+class Gap(Enum):
+    """What a diagram has in place of a state, and what is written there. No user's label can equal one."""
+
+    OUTSIDE = ""
+    MORE = "· · ·"
+
+
 def draw(
     states: Sequence[Hashable],
     arrows: Mapping[tuple[int, int], Any],
@@ -31,8 +40,7 @@ def draw(
 ) -> Axes:
     """Draw `states` at `xy`, with `arrows[i, j]` written on the arrow from the i-th to the j-th.
 
-    Each of the `groups` has its own fill, and `dashed` states a dashed outline. The state `...` is three dots,
-    and None is a blank, for an arrow from or to the outside.
+    Each of the `groups` has its own fill, and `dashed` states a dashed outline. A `Gap` has no circle.
     """
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.patches import Circle
@@ -42,7 +50,8 @@ def draw(
     radius = max(0.17, 0.5 * _LETTER * longest + 0.04)
     labels = [_label(rate) for rate in arrows.values()]
     widest = max((size[0] for _, size in labels), default=0)
-    xy = xy * max(1.0, 2 * radius + 0.55, radius + widest + 0.2)
+    closest = pdist(xy).min(initial=1.0)
+    xy = xy * max(1.0, 2 * radius + 0.55, radius + widest + 0.2, (2 * radius + 0.2) / closest)
     curves = [_loop(i, xy, arrows, radius) if i == j else _arc(i, j, xy, (j, i) in arrows, radius) for i, j in arrows]
     sizes = np.array([size for _, size in labels]).reshape(-1, 2)
     spots = _label_spots(curves, sizes, xy, radius)
@@ -58,7 +67,7 @@ def draw(
     centred: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": _POINTS * scale, "color": style.INK}
 
     for state, name, (x, y), group, dash in zip(states, names, xy, groups, dashed, strict=True):
-        if state not in (..., None):
+        if not isinstance(state, Gap):
             look = {"facecolor": _FILLS[group % len(_FILLS)], "linestyle": "dashed" if dash else "solid"}
             ax.add_artist(Circle((x, y), radius, edgecolor=style.INK, linewidth=1.2 * scale, **look))
         ax.text(x, y, name, parse_math=False, **centred)
@@ -72,8 +81,8 @@ def draw(
 
 
 def _name(state: Hashable) -> str:
-    if state in (..., None):
-        return "· · ·" if state else ""
+    if isinstance(state, Gap):
+        return str(state.value)
     if isinstance(state, tuple):
         return ",".join(map(str, state))
     name = str(state)

@@ -1,12 +1,33 @@
 """Where the states of a transition diagram go. Neighbouring states end up about one unit apart."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
 
+from rp3 import checks
 from rp3.checks import Array
+from rp3.errors import ModelError
+
+
+def by_hand(positions: Any, labels: Sequence[Hashable], kind: str) -> Array:
+    """Coordinates for each state or node, from a user's dictionary of them."""
+    if not isinstance(positions, Mapping):
+        raise ModelError(f"positions must be a dictionary such as {{{labels[0]!r}: (0, 0)}}, not {positions!r:.60}")
+    taken: dict[tuple[float, ...], Hashable] = {}
+    for label in labels:
+        if label not in positions:
+            raise ModelError(f"positions has no place for the {kind} {label!r}")
+        name = f"the position of the {kind} {label!r}"
+        xy = checks.numbers(positions[label], name)
+        if xy.shape != (2,) or np.isinf(xy).any():
+            raise ModelError(f"{name} must be a pair (x, y) of finite numbers, not {positions[label]!r:.60}")
+        if (spot := tuple(xy)) in taken:
+            raise ModelError(f"positions puts the {kind}s {taken[spot]!r} and {label!r} in the same place")
+        taken[spot] = label
+    return np.array(list(taken))
 
 
 def place(states: Sequence[Hashable], arrows: Sequence[tuple[int, int]]) -> Array:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rp3 import checks
 from rp3.checks import Array
 from rp3.display import diagram, layout, style
 from rp3.errors import ModelError
@@ -27,17 +26,15 @@ def nodes(
     arrows: dict[tuple[int, int], Any] = {(i, j): routing[i, j] for i, j in np.argwhere(routing).tolist()}
     if positions is None:
         xy = layout.place([str(name) for name in names], list(arrows))
-    elif missing := [name for name in names if name not in positions]:
-        raise ModelError(f"positions has no place for the node {missing[0]!r}")
     else:
-        xy = checks.numbers([positions[name] for name in names], "positions")
+        xy = layout.by_hand(positions, names, "node")
     for amounts, entering in [(inflow, True), (exits, False)]:
         for i in np.flatnonzero(amounts).tolist():
             xy = np.vstack([xy, _clear_spot(i, xy, list(arrows), -1 if entering else 1)])
             arrows[(len(xy) - 1, i) if entering else (i, len(xy) - 1)] = (
                 f"rate {amounts[i]:.3g}" if entering else amounts[i]
             )
-    blanks = [None] * (len(xy) - len(names))
+    blanks = [diagram.Gap.OUTSIDE] * (len(xy) - len(names))
     return diagram.draw([*names, *blanks], arrows, xy, [0] * len(xy), [False] * len(xy), ax)
 
 

@@ -1,7 +1,7 @@
 """Read what queues and networks are given."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,14 @@ def is_exponential(law: Lifetime) -> bool:
     return phases is not None and phases[0].tolist() == [1]
 
 
+def overloaded(load: float, *, clockwork: bool) -> bool:
+    """Whether a queue with this load for each server grows for ever.
+
+    A load of 1, to within rounding error, is too much unless all runs like `clockwork`, with nothing random.
+    """
+    return bool(load >= 1 + (1e-12 if clockwork else -1e-12))
+
+
 def servers(given: Any, name: str = "servers") -> Any:
     """A whole number from 1 up, or infinity."""
     return math.inf if checks.number(given, name, infinite=True) == math.inf else checks.whole(given, name, least=1)
@@ -43,7 +51,9 @@ def limit(given: Any, name: str) -> int | None:
 
 def each(given: Any, n: int, name: str, kind: str) -> list[Any]:
     """A value for each of n nodes or routes. A single value serves for all."""
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given] * n
+    if isinstance(given, Mapping | set | frozenset):
+        raise ModelError(f"{name} must be a list, in the order of the {kind}s, not a {type(given).__name__}")
+    values = list(given) if np.iterable(given) and not isinstance(given, str) else [given] * n
     if len(values) != n:
         raise ModelError(f"{name} has {len(values)} entries, but it needs one for each {kind}, and there are {n}")
     return values
@@ -51,13 +61,15 @@ def each(given: Any, n: int, name: str, kind: str) -> list[Any]:
 
 def labels(given: Any, n: int, kind: str) -> tuple[Hashable, ...]:
     """The names of n nodes, routes or links: 0, 1, 2, ... by default."""
+    given = list(given) if isinstance(given, Mapping) else given
     return States.checked(None if given is None else each(given, n, f"the list of {kind}s", kind), n).labels
 
 
 def variables(names: Sequence[Hashable]) -> list[str]:
     """What the counts at these nodes or routes are called: "cpu" stays as it is, and 1 becomes "n1"."""
     found = [name if isinstance(name, str) else f"n{name}" for name in names]
-    return found if all(name.isidentifier() for name in found) else [f"n{k + 1}" for k in range(len(names))]
+    usable = all(name.isidentifier() for name in found) and len(set(found)) == len(found)
+    return found if usable else [f"n{k + 1}" for k in range(len(names))]
 
 
 def counts(rows: Array, names: Sequence[str] = ("n",)) -> Counts:

@@ -92,7 +92,7 @@ class LossNetwork(Shown):
             raise ModelError("every load is 0, so no call would ever arrive")
         samplers = [law._sample for law in laws]
         log = calls.run(self.A, self.capacities, self.direct, self.loads / means, samplers, t_end, generator(seed))
-        return LossRun(self, *log, t_end, warm_up)
+        return LossRun(self, laws, *log, t_end, warm_up)
 
     def model(self) -> Model:
         """The network as an event table, with exponential holding times of mean 1."""

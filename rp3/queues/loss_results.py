@@ -13,7 +13,8 @@ from rp3.display import marks, style
 from rp3.display.tables import count
 from rp3.errors import ModelError
 from rp3.queues import blocking, fixed_point, inputs
-from rp3.queues.run import Run, path_of
+from rp3.queues.run import Run, heavy_tail, path_of
+from rp3.renewal.lifetime import Lifetime
 from rp3.results.estimate import Estimate
 from rp3.results.measures import Measures
 from rp3.results.path import Path
@@ -100,11 +101,11 @@ class LossRun(Run):
     """`blocking` and `carried` as estimates. `records` has each call's `arrival`, `route`, `holding` and `accepted`."""
 
     def __init__(
-        self, network: LossNetwork, arrival: Array, route: Array, holding: Array, accepted: Array, t_end: float,
-        warm_up: float | None,
+        self, network: LossNetwork, laws: list[Lifetime], arrival: Array, route: Array, holding: Array, accepted: Array,
+        t_end: float, warm_up: float | None,
     ) -> None:  # fmt: skip
         super().__init__(t_end, warm_up)
-        self._network, self.names = network, ("blocking", "carried")
+        self._network, self._laws, self.names = network, laws, ("blocking", "carried")
         self._arrival, self._route, self._holding, self._accepted = arrival, route, holding, accepted
         self.unfinished = int((accepted & (arrival + holding > t_end)).sum())
 
@@ -123,7 +124,7 @@ class LossRun(Run):
     def carried(self) -> Estimate:
         changes = (self._changes(self._route == r) for r in range(len(self._network.routes)))
         means = [self._window.time_average(times, np.cumsum(steps)) for times, steps, _ in changes]
-        return stack(means, self._network.routes, "route")
+        return self._hedged(stack(means, self._network.routes, "route"))
 
     @cached_property
     def path(self) -> Path:
@@ -136,6 +137,11 @@ class LossRun(Run):
     def number(self) -> Occupancy:
         """The share of time in each state."""
         return self.path.occupancy(warm_up=self.warm_up)
+
+    def _heavy(self) -> str:
+        routes = zip(self._network.routes, self._laws, self._network.loads, strict=True)
+        cautions = (heavy_tail(law, backlog=False, where=f"at route {route}, ") for route, law, load in routes if load)
+        return next(filter(None, cautions), "")
 
     def _changes(self, chosen: Array) -> tuple[Array, Array, Array]:
         """When some calls began or ended, as steps of +1 or -1 and their routes, after a step of 0 at time 0."""

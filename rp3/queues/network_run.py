@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from rp3.checks import Array
 from rp3.display.tables import count
 from rp3.queues import inputs
 from rp3.queues.product_form import MEASURES
-from rp3.queues.run import Run, path_of
+from rp3.queues.run import Run, heavy_tail, path_of
 from rp3.results.estimate import Estimate
 from rp3.results.path import Path
 from rp3.results.records import Records
@@ -32,6 +32,8 @@ class NetworkRun(Run):
 
     L, Lq and utilisation are integrals over time. W and Wq are means over the visits that ended after the warm-up.
     """
+
+    _open: ClassVar[bool] = False
 
     def __init__(self, network: Jackson, log: Log, warm_up: float | None, unstable: str = "") -> None:
         super().__init__(log.t_end, warm_up, unstable)
@@ -72,11 +74,11 @@ class NetworkRun(Run):
 
     @cached_property
     def L(self) -> Estimate:
-        return self._over_time(lambda n, _: n)
+        return self._hedged(self._over_time(lambda n, _: n))
 
     @cached_property
     def Lq(self) -> Estimate:
-        return self._over_time(lambda n, servers: np.maximum(n - servers, 0))
+        return self._hedged(self._over_time(lambda n, servers: np.maximum(n - servers, 0)))
 
     @cached_property
     def utilisation(self) -> Estimate:
@@ -115,7 +117,17 @@ class NetworkRun(Run):
         return self._by_node([self._window.time_average(times, f(n, node.servers)) for (times, n), node in paths])
 
     def _per_visit(self, until: Array) -> Estimate:
-        return self._by_node([self._window.mean(self._departure[k], until[k] - self._arrival[k]) for k in self._visits])
+        means = [self._window.mean(self._departure[k], until[k] - self._arrival[k]) for k in self._visits]
+        return self._hedged(self._by_node(means))
+
+    def _heavy(self) -> str:
+        """One node's heavy tail puts all in doubt: a long job there starves the others, and then floods them."""
+        cautions = (
+            heavy_tail(node.work, backlog=self._open and node.servers < math.inf, where=f"at node {node.name}, ")
+            for node, visits in zip(self._network._nodes, self._visits, strict=True)
+            if visits.size
+        )
+        return next(filter(None, cautions), "")
 
     def _title(self) -> str:
         return self._summary(count(len(self._arrival), "visit"), self.unfinished)
@@ -123,6 +135,8 @@ class NetworkRun(Run):
 
 class OpenRun(NetworkRun):
     """Also each customer's time in the whole network."""
+
+    _open = True
 
     @cached_property
     def customers(self) -> Records:
@@ -138,4 +152,4 @@ class OpenRun(NetworkRun):
     def sojourn(self) -> Series:
         """The times in the network, in order of leaving it."""
         arrival, departure = self.customers.arrival, self.customers.departure
-        return Series(self._after_warm_up(departure, departure - arrival, "left the network"), "sojourn")
+        return self._series(departure, departure - arrival, "left the network", "sojourn")

@@ -121,7 +121,7 @@ class OpenNetwork(Jackson):
         over = [
             f"node {node.name!r} is offered customers at rate {y:.4g} and can serve them at {node.capacity:.4g}"
             for node, y, load in zip(self._nodes, self.traffic, loads, strict=True)
-            if load >= 1 + (1e-12 if clockwork else -1e-12)
+            if inputs.overloaded(load, clockwork=clockwork)
         ]
         return "no equilibrium: " + "; ".join(over[:4]) if over else ""
 

@@ -98,16 +98,16 @@ class Queue(Shown):
         """The equilibrium, where a result gives it. Otherwise a ModelError points to `simulate`."""
         if reason := self._unstable():
             raise NoEquilibrium(reason)
-        patient = self.patience is None or self.nobody_waits
+        patience = None if self.nobody_waits else self.patience
         if inputs.is_exponential(self.arrivals):
             if self.nobody_waits and self.population is None:
                 poisson = "the Poisson law of the infinite-server queue"
                 return ByLevels(self, "Erlang's loss formula (Erlang B)" if self.capacity else poisson)
-            if inputs.is_exponential(self.service) and (patient or _letter(self.patience) == "M"):
-                plain = patient and self.capacity is None and self.population is None
+            if inputs.is_exponential(self.service) and (patience is None or inputs.is_exponential(patience)):
+                plain = self.discipline == "FCFS" and not (patience or self.capacity or self.population)
                 return ByLevels(self, "birth-death balance" + " (Erlang C)" * plain)
             symmetric = self.discipline == "PS" or (self.discipline == "LCFS-PR" and self.servers == 1)
-            if patient and (symmetric or self.nobody_waits):
+            if patience is None and (symmetric or self.nobody_waits):
                 return ByLevels(self, "the insensitivity of symmetric queues")
             if self.kendall in ("M/G/1", "M/D/1"):
                 return PollaczekKhinchin(self)
@@ -146,7 +146,7 @@ class Queue(Shown):
             )
         bounded = self.capacity or self.population or (self.patience and self.patience.mean() < math.inf)
         clockwork = self.arrivals.var() == self.service.var() == 0
-        if bounded or self.load < 1 + (1e-12 if clockwork else -1e-12):
+        if bounded or not inputs.overloaded(self.load, clockwork=clockwork):
             return ""
         return f"no equilibrium: the load is {self.load:.4g} for each server, and it must be below 1"
 
@@ -158,5 +158,5 @@ class Queue(Shown):
         return Table(["", "law", "mean"], rows, f"The {self.name} queue{load}", digits=4)
 
 
-def _letter(law: Lifetime | None) -> str:
-    return "G" if law is None else "M" if inputs.is_exponential(law) else "D" if law.var() == 0 else "G"
+def _letter(law: Lifetime) -> str:
+    return "M" if inputs.is_exponential(law) else "D" if law.var() == 0 else "G"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +11,7 @@ import numpy as np
 from rp3.checks import Array
 from rp3.display.tables import count
 from rp3.errors import ModelError
-from rp3.queues.run import Run, path_of
+from rp3.queues.run import Run, heavy_tail, path_of
 from rp3.results.estimate import Estimate
 from rp3.results.path import Path
 from rp3.results.records import Records
@@ -62,13 +61,10 @@ class QueueRun(Run):
         departure = self._log.columns["departure"]
         return np.where(self._log.status == BLOCKED, math.inf, departure) if self._queue.capacity else departure
 
-    def _hedged(self, estimate: Estimate) -> Estimate:
-        """A wait behind heavy-tailed services has no variance, and then no error bar can be trusted."""
+    def _heavy(self) -> str:
         queue = self._queue
         limited = queue.nobody_waits or queue.capacity or queue.patience or queue.population
-        if queue.service.moment(2 if limited or queue.discipline in ("PS", "LCFS-PR") else 3) < math.inf:
-            return estimate
-        return replace(estimate, doubt="the service time's tail is so heavy that one long job can change the mean")
+        return heavy_tail(queue.service, backlog=not limited and queue.discipline not in ("PS", "LCFS-PR"))
 
     def _per_customer(self, values: Array) -> Estimate:
         estimate = self._window.mean(self._leaving, values)
@@ -127,13 +123,13 @@ class QueueRun(Run):
     @cached_property
     def wait(self) -> Series:
         """The times without service, in order of leaving."""
-        return Series(self._after_warm_up(self._leaving, self._log.columns["wait"], "left"), "wait")
+        return self._series(self._leaving, self._log.columns["wait"], "left", "wait")
 
     @cached_property
     def sojourn(self) -> Series:
         """The times present, in order of leaving."""
         times = self._log.columns["departure"] - self._arrival
-        return Series(self._after_warm_up(self._leaving, times, "left"), "sojourn")
+        return self._series(self._leaving, times, "left", "sojourn")
 
     def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
         """Draw the law of the number present or, if there is no equilibrium, its path."""

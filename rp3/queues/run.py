@@ -1,6 +1,7 @@
 """What every simulation of customers shares: its length, its warm-up and its path."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,12 @@ from rp3 import checks
 from rp3.checks import Array
 from rp3.errors import ModelError, NoEquilibrium
 from rp3.queues import inputs
+from rp3.renewal.lifetime import Lifetime
+from rp3.results.estimate import Estimate
 from rp3.results.measures import SimulatedMeasures
 from rp3.results.path import Path
 from rp3.results.sampled import Occupancy
+from rp3.results.series import Series
 from rp3.results.window import Window
 
 
@@ -28,6 +32,16 @@ class Run(SimulatedMeasures):
             raise NoEquilibrium(f"{self._unstable}. The run's records and path can still be read")
         return self._span
 
+    def _heavy(self) -> str:
+        """Why the mean numbers and times have no variance, if they have none. Then no error bar can be trusted."""
+        raise NotImplementedError
+
+    def _hedged(self, estimate: Estimate) -> Estimate:
+        return replace(estimate, doubt=self._heavy() or estimate.doubt)
+
+    def _series(self, times: Array, values: Array, what: str, name: str) -> Series:
+        return Series(self._after_warm_up(times, values, what), name, doubt=self._heavy())
+
     def _after_warm_up(self, times: Array, values: Array, what: str) -> Array:
         """The values observed in the window, in order of time."""
         chosen = self._window.holds(times)
@@ -41,6 +55,17 @@ class Run(SimulatedMeasures):
 
     def _summary(self, what: str, unfinished: int) -> str:
         return f"{what} up to time {self.t_end:.5g}, with a warm-up of {self.warm_up:.4g} and {unfinished:,} unfinished"
+
+
+def heavy_tail(service: Lifetime, *, backlog: bool, where: str = "") -> str:
+    """The caution that a service time calls for, if any.
+
+    A mean needs the time's second moment for its error bar. It needs the third if a `backlog` can grow without limit
+    behind one job.
+    """
+    if service.moment(3 if backlog else 2) < math.inf:
+        return ""
+    return f"{where}the service time's tail is so heavy that one long job can change the mean"
 
 
 def path_of(times: Array, rows: Array, variables: list[str], t_end: float) -> Path:

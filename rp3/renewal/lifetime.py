@@ -61,7 +61,8 @@ class Law(Shown):
 
     def moment(self, k: int) -> Any:
         """E[X^k], which is `inf` if it does not exist."""
-        value = self._moment(k) if checks.whole(k, "the order of a moment") else 1
+        order = checks.whole(k, "the order of a moment")
+        value = self._moment(order) if order else 1
         return value if is_formula(value) else float(value)
 
     def mean(self) -> Any:
@@ -84,7 +85,7 @@ class Law(Shown):
 
     def plot(self, ax: Axes | None = None, *, upto: float | None = None, **look: Any) -> Axes:
         """Draw the distribution function."""
-        x, ax = self._plotted(upto or self._extent()), style.axes(ax)
+        x, ax = self._plotted(checks.positive(upto or self._extent(), "upto")), style.axes(ax)
         ax.plot(x, self.cdf(x), **(style.EXACT | {"label": "exact"} | look))
         return marks.finish(ax, "x", "P(X ≤ x)")
 

@@ -14,7 +14,7 @@ from rp3.display.tables import Shown, Table
 from rp3.errors import ModelError
 from rp3.results.by_state import ByState
 from rp3.results.pmf import Pmf, Variable
-from rp3.results.states import States, Where, plain
+from rp3.results.states import States, Where, is_mask, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,8 +87,7 @@ class EndlessPmf(Pmf):
         while (terms := weights(2 * m))[m:] @ np.arange(m, 2 * m) ** 2.0 > 1e-13 * terms.sum():
             if (m := 2 * m) > MOST_STATES // 8:
                 raise ModelError("the tail is too heavy to find this stream's mean rate, which may be infinite")
-        if (total := terms.sum()) == 0:
-            raise ModelError("this stream never has an event: its rate is 0 in every state that has any probability")
+        total = self._mean_rate(terms)
         seen = Endless(lambda m: weights(m) / total, self._endless._space, self.name)
         return EndlessPmf(seen, m, terms[m:].sum() / total, lambda k: float(terms @ np.arange(2.0 * m) ** k / total))
 
@@ -98,10 +97,10 @@ class EndlessPmf(Pmf):
 
     def probability(self, where: Where) -> Any:
         """The probability of a state or a set of states. For a predicate or a condition, to within `error_bound`."""
-        if callable(where) or isinstance(where, str):
+        if callable(where) or isinstance(where, str) or is_mask(where):
             return super().probability(where)
         states: Any = where
-        return self[states] if np.isscalar(states) else sum(self[state] for state in set(states))
+        return sum(self[state] for state in set(states)) if np.iterable(states) else self[states]
 
     def mean(self, variable: Variable = None) -> Any:
         if not callable(variable):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +64,10 @@ class Pmf(ByState):
 
     def var(self, variable: Variable = None) -> Any:
         """The variance of the same."""
-        return _tidy(self.values @ (self._numbers(variable) - self.mean(variable)) ** 2)
+        mean = self.mean(variable)
+        if isinstance(mean, float) and math.isinf(mean):
+            return math.inf
+        return _tidy(self.values @ (self._numbers(variable) - mean) ** 2)
 
     def std(self, variable: Variable = None) -> Any:
         """The standard deviation of the same."""
@@ -86,11 +90,15 @@ class Pmf(ByState):
         """
         rates = self._intensities(intensity)
         weights = self.values * rates
-        total = weights.sum()
-        if total == 0:
-            raise ModelError("this stream never has an event: its rate is 0 in every state that has any probability")
+        total = self._mean_rate(weights)
         error = 2 * self.error_bound * float(rates.max() / total) if self.error_bound else 0.0
         return Pmf([_tidy(weight / total) for weight in weights], self.space, error_bound=error)
+
+    @staticmethod
+    def _mean_rate(weights: Array) -> Any:
+        if (total := weights.sum()) == 0:
+            raise ModelError("this stream never has an event: its rate is 0 in every state that has any probability")
+        return total
 
     def _intensities(self, intensity: Any, space: States | None = None) -> Array:
         space = self.space if space is None else space
@@ -103,7 +111,9 @@ class Pmf(ByState):
         return rates
 
     def _numbers(self, variable: Variable) -> Array:
-        return self.space.numbers(variable).astype(self.values.dtype)
+        numbers = self.space.numbers(variable).astype(self.values.dtype)
+        numbers[self.values == 0] = 0  # a state that cannot occur adds nothing, even if its number is infinite
+        return numbers
 
     def _plotted(self) -> Array:
         return visible(self.floats())
@@ -167,11 +177,14 @@ class Evolution(Shown):
 
     def mean(self, variable: Variable = None) -> Array:
         """The mean at each time."""
-        return np.asarray(self.values @ self.space.numbers(variable))
+        x = self.space.numbers(variable)
+        return np.array([law.mean(variable) for law in self]) if np.any(abs(x) == math.inf) else self.values @ x
 
     def var(self, variable: Variable = None) -> Array:
         """The variance at each time."""
         x = self.space.numbers(variable)
+        if np.any(abs(x) == math.inf):
+            return np.array([law.var(variable) for law in self])
         return np.array([p @ (x - p @ x) ** 2 for p in self.values])
 
     def _leading(self) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from rp3 import checks
+from rp3.errors import ModelError
 from rp3.results.estimate import Estimate
 
 
@@ -26,7 +27,14 @@ class Rate(Estimate):
     @classmethod
     def of(cls, events: Any, exposure: Any) -> Rate:
         """With no exposure nothing is known: the value is 0, and the interval has no upper end."""
-        n, time = np.broadcast_arrays(checks.numbers(events, "events"), checks.numbers(exposure, "exposure"))
+        n, time = checks.numbers(events, "events"), checks.numbers(exposure, "exposure")
+        for name, values in [("events", n), ("exposure", time)]:
+            for value in values[(values < 0) | np.isinf(values)][:1]:
+                checks.non_negative(value, name)
+        try:
+            n, time = np.broadcast_arrays(n, time)
+        except ValueError:
+            raise ModelError(f"events and exposure have the shapes {n.shape} and {time.shape}") from None
         known = np.where(time > 0, time, math.inf)
         return cls(n / known, np.where(time > 0, np.sqrt(n) / known, math.inf), exposure=time[()])
 

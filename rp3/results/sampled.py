@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from scipy import sparse
 from rp3.checks import Array
 from rp3.display import marks, style
 from rp3.display.tables import Table
+from rp3.errors import ModelError
 from rp3.results.estimate import BATCHES, Estimate
 from rp3.results.pmf import Pmf, Variable
 from rp3.results.states import State, States, Where
@@ -44,6 +45,8 @@ class SampledPmf(Pmf):
     def estimates(self, states: Sequence[State] | None = None) -> Estimate:
         """The probability of each state, with its error. A state that was never seen gets 0."""
         states = self.states if states is None else states
+        if not isinstance(states, Collection) or not len(states):
+            raise ModelError(f"estimates takes a list of one or more states, not {states!r}. For one, use estimate")
         padded = sparse.hstack([self._weights, sparse.csr_array((self._weights.shape[0], 1))], format="csc")
         found = [len(self) if k is None else k for k in map(self.space.find, states)]
         return self._shares(padded[:, found].toarray()).by(states, self.space.heading)

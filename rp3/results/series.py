@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,10 +23,11 @@ class Series(Shown):
     """`values` in the order in which they arose. `mean`, `cdf` and `sf` are estimates, with errors from batch means.
 
     Wrap a run's values in a Series before giving them to `compare`, which takes a bare array to be independent.
+    `doubt` is a reason, if one is known, not to trust the error bar of the mean.
     """
 
-    def __init__(self, values: Any, name: str = "value") -> None:
-        self.values, self.name = frozen(checks.numbers(values, "a series")), name
+    def __init__(self, values: Any, name: str = "value", *, doubt: str = "") -> None:
+        self.values, self.name, self._doubt = frozen(checks.numbers(values, "a series")), name, doubt
         if self.values.ndim != 1 or not self.values.size or not np.isfinite(self.values).all():
             raise ModelError(f"a series needs a flat list of one or more finite numbers, not {values!r:.60}")
         self._order, self._window = np.arange(1.0, len(self.values) + 1), Window(len(self.values), 0)
@@ -37,7 +39,8 @@ class Series(Shown):
         return np.array(self.values, dtype=dtype, copy=copy)
 
     def mean(self) -> Estimate:
-        return self._window.mean(self._order, self.values)
+        found = self._window.mean(self._order, self.values)
+        return replace(found, doubt=self._doubt or found.doubt)
 
     def cdf(self, x: Any) -> Estimate:
         """The share of the values that are at most x."""
@@ -49,6 +52,8 @@ class Series(Shown):
 
     def _shares(self, test: Any, x: Any) -> Estimate:
         points = checks.numbers(x, "x").ravel().tolist()
+        if not points:
+            raise ModelError("x must hold at least one number")
         found = [self._window.share(self._order, test(self.values, point)) for point in points]
         return stack(found, points, "x") if np.ndim(x) else found[0]
 
@@ -58,6 +63,8 @@ class Series(Shown):
         return self.cdf(np.unique(np.linspace(self.values.min(), np.quantile(self.values, 0.99), 16))).plot(ax, **look)
 
     def _table(self) -> Table:
-        row = (*self.mean().cells(), *np.quantile(self.values, [0.5, 0.9, 0.99]))
+        mean = self.mean()
+        row = (*mean.cells(), *np.quantile(self.values, [0.5, 0.9, 0.99]))
         header = ["mean", "95% interval", "median", "90% below", "99% below"]
-        return Table(header, [row], f"{self.name}: {count(len(self), 'value')} from one run", digits=3)
+        caution = f"Caution: {mean.doubt}." if mean.doubt else ""
+        return Table(header, [row], f"{self.name}: {count(len(self), 'value')} from one run", caution, digits=3)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,12 @@ def plain(label: Any) -> State:
     if isinstance(label, tuple | list):
         return tuple(plain(part) for part in label)
     return label  # type: ignore[no-any-return]
+
+
+def is_mask(where: Any) -> bool:
+    """Whether this is a list of True and False, which Python would otherwise take for the states 1 and 0."""
+    listed = isinstance(where, list) or getattr(where, "ndim", 0) == 1
+    return listed and len(where) > 0 and all(isinstance(flag, bool | np.bool_) for flag in where)
 
 
 class States:
@@ -106,6 +112,10 @@ class States:
         """A mask of the states that `where` points at."""
         if callable(where):
             return np.fromiter(map(where, self.labels), dtype=bool, count=len(self))
+        if is_mask(where) and not any(isinstance(label, bool) for label in self.labels):
+            if (flags := np.array(where, dtype=bool)).size != len(self):
+                raise ModelError(f"a mask needs True or False for each of the {len(self):,} states, not {flags.size:,}")
+            return flags
         several = isinstance(where, Collection) and not isinstance(where, str | tuple)
         chosen: Any = where if several else [where]
         mask = np.zeros(len(self), dtype=bool)
@@ -135,6 +145,8 @@ class States:
             if variable not in self.variables:
                 raise checks.unknown("variable", variable, self.variables)
             return self.variables.index(variable) if width else None
+        if not isinstance(variable, Integral | None):
+            raise ModelError(f"give one variable, by name or by position, not {variable!r:.60}")
         if variable is None and not width:
             return None
         if variable is None or not 0 <= variable < width:
@@ -145,7 +157,12 @@ class States:
     def numbers(self, variable: str | int | Callable[[Any], Any] | None = None) -> Array:
         """A number for each state: the state itself, one of its variables, or a function of it."""
         if callable(variable):
-            return np.array([variable(label) for label in self.labels])
+            values = np.array([variable(label) for label in self.labels])
+            if values.dtype.kind in "USO":
+                for label, value in zip(self.labels, values.tolist(), strict=True):
+                    if value is None or isinstance(value, str):
+                        raise ModelError(f"the function must give a number, but in state {label!r} it gives {value!r}")
+            return values
         part = self.part(variable)
         if self.array.dtype == object and not all(isinstance(label, Real) for label in self.labels):
             raise ModelError(f"states such as {self.labels[0]!r} are not numbers: give a function of the state")
@@ -155,7 +172,10 @@ class States:
         """The values that a variable takes, and which of them each state has."""
         if callable(variable):
             labels = [plain(variable(label)) for label in self.labels]
-            space = States(sorted(set(labels)))  # type: ignore[type-var]
+            try:
+                space = States(sorted(set(labels)))  # type: ignore[type-var]
+            except TypeError:  # such as numbers among names, which have no order
+                space = States(dict.fromkeys(labels))
             return space, np.array([space._positions[label] for label in labels])
         values, group = np.unique(self.numbers(variable), return_inverse=True)
         return States(values.tolist(), [variable] if isinstance(variable, str) else []), group

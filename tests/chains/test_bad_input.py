@@ -67,11 +67,18 @@ def one(rate, change=1, start=1, **params):
         (lambda: examples.quadratic_birth().mean_field([2]), "blows up"),
         (lambda: examples.mm1(capacity=3000).chain().transition_matrix(1), "too many states"),
         (lambda: examples.printers(sp.Symbol("a")).simulate(1), "subs"),
+        (lambda: examples.printers().subs(3), "takes a dictionary"),
+        (lambda: rp3.Model({"n": 0}, {}, {"leap": ("1", {"n": 1e30})}), "made by 'leap', 1e.30, is too large"),
     ],
 )
 def test_the_error_names_the_cause(call, message):
     with pytest.raises(rp3.ModelError, match=message):
         call()
+
+
+def test_an_empty_substitution_and_a_vast_limit_change_nothing():
+    assert CTMC([[-1, 1], [3, -3]]).subs({}).stationary()[0] == pytest.approx(0.75)
+    assert examples.mm1(capacity=2).chain({"n": 1e30}).states == (0, 1, 2)
 
 
 def test_rounding_error_in_a_row_is_accepted():

@@ -2,10 +2,8 @@
 
 import json
 import re
-import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,22 +12,11 @@ from nbformat.v4 import new_code_cell
 from playwright.sync_api import expect
 
 from rp3.course import folder, grading
+from tests.deploy.waiting import listening, wait_until
 
 ROOT = Path(__file__).parents[2]
 LECTURE = "notebooks/01-epidemics.ipynb"
 pytestmark = [pytest.mark.xdist_group("hub"), pytest.mark.skipif(sys.platform == "win32", reason="no hub on Windows")]
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.2)
-
-
-def listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @pytest.fixture(scope="module")

@@ -4,16 +4,16 @@ import json
 import os
 import re
 import shutil
-import socket
 import subprocess
 import sys
-import time
 import urllib.parse
 import urllib.request
 import zipfile
 from pathlib import Path
 
 import pytest
+
+from tests.deploy.waiting import listening, wait_until
 
 ROOT = Path(__file__).parents[2]
 SCRIPTS = "Scripts" if os.name == "nt" else "bin"
@@ -75,15 +75,6 @@ def execute(venv, notebook, student, prefix=()):
     return json.dumps([cell.get("outputs") for cell in json.loads(notebook.read_text(encoding="utf-8"))["cells"]])
 
 
-def wait_for(port):
-    """JupyterLab prints its address a moment before it listens there."""
-    for _ in range(600):
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
-        time.sleep(0.2)
-
-
 def test_a_wheel_works_read_only_under_a_cpu_limit(repository, tmp_path):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, repository)
     (wheel,) = tmp_path.glob("rp3-*.whl")
@@ -116,7 +107,7 @@ def test_a_git_url_installs_and_rp3_lab_opens_the_first_notebook(repository, tmp
     with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8", **student) as lab:
         try:
             address = next(found[0] for line in lab.stderr if (found := re.search(r"http://127.0.0.1:\d+/", line)))
-            wait_for(urllib.parse.urlsplit(address).port)
+            wait_until(lambda: listening(urllib.parse.urlsplit(address).port))  # the address is printed first
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor())
             with direct.open(f"{address}?token=test", timeout=60) as page:
                 assert "/lab/tree/notebooks/00-start-here.ipynb" in page.url

@@ -120,3 +120,38 @@ def test_bad_controls(controls, message):
 def test_a_factored_rate_does_not_look_negative():
     lam, alpha = sp.symbols("lambda alpha")
     assert r"\lambda \left(1 - \alpha\right)" in CTMC.from_rates({(0, 1): (1 - alpha) * lam})._repr_html_()
+
+
+@pytest.mark.parametrize("label", [None, ...])
+def test_any_label_is_drawn_as_a_state(label):
+    ax = CTMC([[-1, 1], [2, -2]], [label, "a"]).diagram(axes())
+    assert (len(ax.patches), ax.texts[0].get_text()) == (2, str(label))
+    ax = rp3.OpenNetwork(1, [[0]], 2, nodes=[label]).diagram(axes())
+    assert (len(ax.patches), [text.get_text() for text in ax.texts[:3]]) == (1, [str(label), "", ""])
+
+
+PAIRS = [CTMC([[-1, 1], [2, -2]]), rp3.ClosedNetwork([[0, 1], [1, 0]], 1, 2)]
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+def test_states_placed_close_together_keep_their_direction_and_do_not_touch(pair):
+    first, second = pair.diagram(axes(), positions={0: (0, 0), 1: (0, 0.01)}).patches
+    across, up = np.subtract(second.center, first.center)
+    assert across == 0
+    assert up > 2 * first.radius
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+@pytest.mark.parametrize(
+    ("positions", "message"),
+    [
+        ({0: (0, 0)}, "no place for the (state|node) 1"),
+        ({0: (1, 0), 1: (1, 0)}, "0 and 1 in the same place"),
+        ({0: (0, 0), 1: (1, 0, 0)}, "1 must be a pair"),
+        ({0: (0, 0), 1: (np.inf, 0)}, "finite"),
+        ([(0, 0), (1, 0)], "must be a dictionary"),
+    ],
+)
+def test_bad_positions_are_named(pair, positions, message):
+    with pytest.raises(rp3.ModelError, match=message):
+        pair.diagram(positions=positions)

@@ -133,6 +133,11 @@ def test_a_node_that_nobody_visits_is_empty():
     assert "at node 1" in network.simulate(5000, seed=1).W.doubt
 
 
+def test_nodes_whose_counts_would_share_a_name_are_kept_apart():
+    network = rp3.ClosedNetwork([[0, 1], [1, 0]], np.array(2.0), 1, nodes=[1, "n1"])
+    assert dict(network.model().chain().stationary().items()) == {(0, 1): 0.5, (1, 0): 0.5}
+
+
 def test_each_network_draws_its_nodes_and_its_arrows():
     labels = [text.get_text() for text in rp3.examples.example_17().diagram().texts]
     assert {"1", "2", "3", "rate 2", "rate 1", "0.25"} <= set(labels)
@@ -153,6 +158,8 @@ def test_each_network_draws_its_nodes_and_its_arrows():
         (lambda: rp3.OpenNetwork([3], [[0]], ["3*n/(n + 1)"]).exact(), "can serve them at 3"),
         (lambda: rp3.ClosedNetwork([[0, 0.9], [1, 0]], 1, 2), "node 0 sums to 0.9"),
         (lambda: rp3.ClosedNetwork([[0, 1], [0, 1]], 1, 2), "from node 1 to node 0"),
+        (lambda: rp3.OpenNetwork({0: 3, 1: 2}, np.zeros((2, 2)), 9), "arrivals must be a list.*not a dict"),
+        (lambda: rp3.ClosedNetwork([[0, 1], [1, 0]], {3, 2}, 1), "service must be a list.*not a set"),
         (CLOSED.mean_value_analysis, "node 0 is neither"),
         (rp3.ClosedNetwork(CYCLE, 0.1, 5000).buzen, "range of floats"),
     ],

@@ -125,3 +125,8 @@ def test_what_is_not_known_points_to_simulate(ask):
 def test_bad_input_is_named(changes, message):
     with pytest.raises(rp3.ModelError, match=message):
         rp3.Queue(**({"arrivals": 1, "service": 2} | changes))
+
+
+@pytest.mark.parametrize("discipline", ["PS", "LCFS", "LCFS-PR"])
+def test_erlang_c_is_named_only_for_service_in_order_of_arrival(discipline):
+    assert rp3.Queue(1, 2, discipline=discipline).exact().method == "birth-death balance"

@@ -122,3 +122,14 @@ def test_phase_type_keeps_its_far_tail():
 def test_bad_input(call, message):
     with pytest.raises(rp3.ModelError, match=message):
         call()
+
+
+def test_the_order_of_a_moment_may_be_a_whole_float():
+    assert Exponential(rate=2).moment(2.0) == PhaseType([1], [[-2]]).moment(2.0) == 0.5
+
+
+def test_a_python_function_is_no_transform_and_a_plot_cannot_end_before_0():
+    with pytest.raises(rp3.ModelError, match="SymPy expression"):
+        rp3.inverse_lst(lambda s: 1 / s, *sp.symbols("s t"))
+    with pytest.raises(rp3.ModelError, match="upto must be positive"):
+        Exponential(rate=2).plot(upto=-1)

@@ -97,6 +97,10 @@ def test_a_joint_law():
         (lambda: compare(1, [1, np.inf]), "had not hit"),
         (lambda: compare([1, 2, 3], Estimate([1, 2], 0.1)), "3 values"),
         (lambda: PRINTERS.ensemble([1, 2], 5).mean(t=1.4), "nearest that was is 1"),
+        (lambda: rp3.Series([1, 2]).cdf([]), "at least one"),
+        (lambda: rp3.Rate.of([1, 2], [1, 2, 3]), "shapes"),
+        (lambda: rp3.Rate.of(-1, 2), "events cannot be negative"),
+        (lambda: rp3.Rate.of(1, -2), "exposure cannot be negative"),
     ],
 )
 def test_bad_input(call, message):
