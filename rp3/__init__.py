@@ -19,7 +19,7 @@ from rp3.renewal.combined import Mixture, Sum
 from rp3.renewal.phase_type import PhaseType
 from rp3.renewal.process import RenewalProcess
 from rp3.renewal.semi_markov import SemiMarkov
-from rp3.renewal.standard import Deterministic, Erlang, Exponential
+from rp3.renewal.standard import Deterministic, Erlang, Exponential, as_lifetime
 from rp3.renewal.transforms import inverse_lst, lst, stieltjes
 from rp3.results.comparison import compare
 from rp3.results.ensemble import Ensemble
@@ -56,6 +56,7 @@ __all__ = [
     "SemiMarkov",
     "Series",
     "Sum",
+    "as_lifetime",
     "check",
     "compare",
     "erlang_b",

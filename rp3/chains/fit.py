@@ -83,8 +83,8 @@ class FittedCTMC(CTMC):
         rows = [
             (i, j, k, self.exposure[i], *self.rate(i, j).cells()) for (i, j), k in list(self.jumps.items())[:_MOST_ROWS]
         ]
-        kinds = {"Never visited, so nothing is known of their rates": self.unvisited}
-        kinds["Never seen to leave, so absorbing in this fit"] = self.never_left
+        kinds = {"States never visited, whose rates are unknown": self.unvisited}
+        kinds["States never left, which this fit makes absorbing"] = self.never_left
         notes = [
             f"{why}: {', '.join(map(str, states[:8]))}{', ...' * (len(states) > 8)}."
             for why, states in kinds.items()

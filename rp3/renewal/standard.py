@@ -35,7 +35,12 @@ def as_number(value: Any) -> float:
 
 
 def as_lifetime(law: Any, name: str = "the lifetime", *, may_be_zero: bool = False) -> Lifetime:
-    """An rp3 lifetime or a scipy.stats distribution, as a Lifetime."""
+    """A scipy.stats distribution as a Lifetime, which can be capped, added and plotted. A Lifetime stays as it is.
+
+    >>> from scipy import stats
+    >>> round(as_lifetime(stats.uniform(0, 2)).capped(1).mean(), 6)
+    0.75
+    """
     if not isinstance(law, Lifetime):
         if isinstance(law, Real):
             raise ModelError(

@@ -29,6 +29,7 @@ def compare(exact: Any, simulated: Any, *, level: float = 0.999, label: str = "e
     | a distribution function, or a law with `.cdf` | independent samples, or the waits of one run |
     | a queue's or a network's exact result | its simulation |
     | a dictionary of these, or values by state | a dictionary with the same names |
+    | a list of numbers | a dictionary with as many single quantities, in the same order |
     | one number | a dictionary of simulations, each to be held against it |
     | a dictionary of rival numbers | one Estimate, or one list of samples |
 
@@ -86,7 +87,10 @@ class Comparison(Shown):
         shown = visible(np.maximum(self.exact, self.simulated)) if first.kind == "law" else np.arange(len(self.labels))
         labels = [self.labels[k] for k in shown]
         x, exact = marks.positions(ax, labels), np.where(np.isfinite(self.exact), self.exact, np.nan)[shown]
-        if first.kind != "law" and len(x) > 3 and all(isinstance(label, Real) for label in labels):
+        if first.curve is not None and len(x) > 1:
+            fine = np.union1d(np.linspace(x[0], x[-1], 61), [*x, *(x[1:] - 1e-9 * np.diff(x))])  # a jump stays upright
+            ax.plot(fine, [first.curve(point) for point in fine], **style.EXACT, label=self._label)
+        elif first.kind != "law" and len(x) > 3 and all(isinstance(label, Real) for label in labels):
             ax.plot(np.sort(x), exact[np.argsort(x)], **style.EXACT, label=self._label)
         else:
             marks.bars(ax, x, np.nan_to_num(exact), label=self._label)

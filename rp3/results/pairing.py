@@ -10,6 +10,7 @@ from rp3 import checks
 from rp3.checks import Array
 from rp3.errors import ModelError
 from rp3.results.by_state import ByState
+from rp3.results.endless import Endless
 from rp3.results.ensemble import Ensemble
 from rp3.results.estimate import Estimate
 from rp3.results.measures import Measures, SimulatedMeasures
@@ -22,7 +23,10 @@ from rp3.results.states import State, States, plain
 
 @dataclass(frozen=True)
 class Rows:
-    """Exact values and their estimates. `kind` is "law", "cdf" or "values"; `slack` is the exact side's own error."""
+    """Exact values and their estimates. `kind` is "law", "cdf" or "values"; `slack` is the exact side's own error.
+
+    A distribution function comes with its `curve`, so that it can be drawn between the rows.
+    """
 
     labels: list[State]
     exact: Array
@@ -30,6 +34,7 @@ class Rows:
     kind: str = "values"
     heading: str = ""
     slack: float = 0.0
+    curve: Callable[[float], Any] | None = None
 
 
 def pair(exact: Any, simulated: Any) -> list[Rows]:
@@ -43,7 +48,7 @@ def pair(exact: Any, simulated: Any) -> list[Rows]:
             return [_cdf(getattr(exact, "cdf", exact), simulated.values, simulated.cdf)]
         simulated = simulated.mean()
     if isinstance(simulated, Mapping):
-        return _named(exact if isinstance(exact, Mapping | ByState) else dict.fromkeys(simulated, exact), simulated)
+        return _named(_by_name(exact, simulated), simulated)
     if isinstance(exact, Mapping) and _is_one_quantity(simulated):
         return _named(exact, dict.fromkeys(exact, simulated))
     if isinstance(simulated, Ensemble):
@@ -52,7 +57,7 @@ def pair(exact: Any, simulated: Any) -> list[Rows]:
         simulated = simulated.distribution()
     if isinstance(simulated, Path):
         simulated = simulated.occupancy()
-    if isinstance(simulated, ByState | Measures) and not isinstance(simulated, SampledPmf):
+    if isinstance(simulated, ByState | Endless | Measures) and not isinstance(simulated, SampledPmf):
         raise ModelError("the second argument of compare must be simulated, but this is an exact result")
     if isinstance(simulated, SampledPmf):
         return [_laws(exact, simulated)]
@@ -63,10 +68,22 @@ def pair(exact: Any, simulated: Any) -> list[Rows]:
     return [_samples(exact, simulated)]
 
 
+def _by_name(exact: Any, simulated: Mapping[Any, Any]) -> Any:
+    """The exact side, to be looked up by the simulated side's names."""
+    if isinstance(exact, Mapping | ByState | Endless):
+        return exact
+    listed = isinstance(exact, list | tuple | np.ndarray) and np.ndim(exact) == 1 and len(exact) > 1
+    if not listed or not all(map(_is_one_quantity, simulated.values())):
+        return dict.fromkeys(simulated, exact)
+    if len(exact) != len(simulated):
+        raise ModelError(f"the exact result has {len(exact)} values, but the simulated one has {len(simulated)}")
+    return dict(zip(simulated, exact, strict=True))
+
+
 def _is_one_quantity(simulated: Any) -> bool:
     if isinstance(simulated, Estimate):
         return simulated.labels is None
-    return isinstance(simulated, list | np.ndarray) and np.ndim(simulated) == 1
+    return isinstance(simulated, Series) or (isinstance(simulated, list | np.ndarray) and np.ndim(simulated) == 1)
 
 
 def _is_law(exact: Any) -> bool:
@@ -101,7 +118,7 @@ def _named(exact: Any, simulated: Mapping[Any, Any]) -> list[Rows]:
 
 def _values(exact: Any, estimate: Estimate) -> Rows:
     labels = list(estimate.labels or [""])
-    if estimate.labels is not None and isinstance(exact, ByState | Mapping):
+    if estimate.labels is not None and isinstance(exact, ByState | Endless | Mapping):
         exact = [exact[label] for label in labels]
     elif estimate.labels is not None and callable(exact):
         exact = [exact(label) for label in labels]
@@ -159,9 +176,6 @@ def _cdf(cdf: Any, samples: Array, estimator: Callable[[Array], Estimate] | None
     # Just above each round number, so that an atom which sits on it is counted whatever its rounding error.
     points = sorted({float(f"{q:.{min(digits, 9)}g}") for q in quantiles})
     above = np.array(points) + 1e-11 * np.abs(points)
-    if estimator is None:
-        estimate = Estimate.of_count(np.searchsorted(np.sort(samples), above, side="right"), len(samples))
-    else:
-        estimate = estimator(above)
+    estimate = Estimate.of_cdf(samples, above) if estimator is None else estimator(above)
     values = checks.numbers([cdf(x) for x in above], "the distribution function")
-    return Rows(list(points), values, estimate.by(points, "x"), "cdf", "P(X ≤ x) at x")
+    return Rows(list(points), values, estimate.by(points, "x"), "cdf", "P(X ≤ x) at x", curve=cdf)

@@ -50,7 +50,7 @@ def test_a_jump_never_seen_has_an_upper_limit_and_an_unvisited_state_has_none():
     assert fit.rate("worn", "scrap").interval(0.9) == pytest.approx((0, -math.log(0.05) / 10))
     assert fit.rate("scrap", "new").interval() == (0, math.inf)
     assert np.isfinite(fit.Q).all()
-    assert "nothing is known of their rates: scrap" in repr(fit)
+    assert "whose rates are unknown: scrap" in repr(fit)
 
 
 def test_pandas_columns_are_read_by_position_and_units_are_kept_apart():
