@@ -20,13 +20,25 @@ def gather(source: Path) -> None:
     chapters = sorted(source.glob("notebooks/*.ipynb"))
     with (source / "theorems.md").open("a", encoding="utf-8") as index:
         index.write(statements.tables(chapters))
-    for path in chapters:
-        notebook = json.loads(path.read_text(encoding="utf-8"))
-        _for_reading(notebook["cells"])
-        path.write_text(json.dumps(notebook), encoding="utf-8")
+    for paths, for_reading in [(chapters, _chapter), (source.glob("exercises/*/*.ipynb"), _sheet)]:
+        for path in paths:
+            notebook = json.loads(path.read_text(encoding="utf-8"))
+            for_reading(notebook["cells"])
+            path.write_text(json.dumps(notebook), encoding="utf-8")
 
 
-def _for_reading(cells: list[Any]) -> None:
+def _sheet(cells: list[Any]) -> None:
+    """Nobody can type in a book, so the spaces for prose go, and the checks are folded."""
+    for cell in list(cells):
+        role = cell["metadata"].get("nbgrader", {})
+        if cell["cell_type"] == "markdown" and role.get("solution"):
+            cells.remove(cell)
+        elif role.get("grade") and not role.get("solution"):
+            prompts = {"code_prompt_show": "Show the check", "code_prompt_hide": "Hide the check"}
+            cell["metadata"] |= {"tags": ["hide-cell"], "mystnb": prompts}
+
+
+def _chapter(cells: list[Any]) -> None:
     in_problems = False
     for cell in cells:
         text = "".join(cell["source"])

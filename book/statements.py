@@ -1,7 +1,7 @@
 """The index from definitions, theorems and examples to the notebooks that teach them.
 
 A statement's home is the paragraph that opens with `**Theorem 17 (its name).**`, or the heading
-`## Example 9: its name`. One from outside the lectures has a name and no number.
+`## Example 9: its name`. One that the lectures do not number has a name alone.
 """
 
 import json
@@ -47,7 +47,7 @@ def tables(chapters: list[Path]) -> str:
     found = list(homes(chapters))
     numbered = sorted(home for home in found if home[0].number)
     groups = {heading: [home for home in numbered if home[0].kind == kind] for kind, heading in KINDS.items()}
-    groups["Beyond the lectures"] = [home for home in found if not home[0].number]
+    groups["Results without a number"] = [home for home in found if not home[0].number]
     lines = []
     for heading, members in groups.items():
         lines += [f"\n## {heading}\n", "| | about | notebook |", "|---|---|---|"]

@@ -15,6 +15,15 @@ from book import links, statements
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.xdist_group("book")
 
+RUNS_OFF_THE_PAGE = """[...document.querySelectorAll("article :is(pre, .math-wrapper, .math-wrapper > .math, .output)")]
+    .filter((box) => box.scrollWidth > box.clientWidth + 1).map((box) => box.textContent.slice(0, 80))"""
+STRANDED_PUNCTUATION = """[...document.querySelectorAll("article span.math")].filter((formula) => {
+    const after = formula.nextSibling, mark = new Range();
+    if (!/^[.,;:?)]/.test(after?.nodeValue ?? "")) return false;
+    mark.setStart(after, 0), mark.setEnd(after, 1);
+    return mark.getBoundingClientRect().left < formula.getBoundingClientRect().left;
+}).map((formula) => formula.nextSibling.nodeValue)"""
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
@@ -44,17 +53,19 @@ def test_it_has_every_chapter_and_sheet_and_public_name_and_no_answers(site):
     reference = (site / "reference.html").read_text(encoding="utf-8")
     assert not [name for name in rp3.__all__ if not re.search(rf'id="(module-)?rp3\.([\w.]+\.)?{name}"', reference)]
     for page in site.glob("exercises/*/*.html"):
-        assert not re.search("SOLUTION|HIDDEN|Model answer", page.read_text(encoding="utf-8"))
+        assert not re.search("SOLUTION|HIDDEN|Model answer|Double-click", page.read_text(encoding="utf-8"))
 
 
 def test_every_formula_and_figure_is_drawn_and_every_solution_is_folded(browser, site):
-    page = browser.new_context(offline=True).new_page()
+    page = browser.new_context(offline=True, viewport={"width": 1500, "height": 900}).new_page()
     for path in sorted([*site.glob("notebooks/*.html"), *site.glob("exercises/*/*.html")]):
         page.goto(path.as_uri())
         page.wait_for_function("window.MathJax?.startup?.promise")
         page.evaluate("MathJax.startup.promise")
         assert page.locator("mjx-merror, mjx-mtext[style*=red]").count() == 0, path.name
         assert page.locator("mjx-container").count() >= page.locator(".math").count() > 0, path.name
+        assert page.evaluate(RUNS_OFF_THE_PAGE) == [], path.name
+        assert page.evaluate(STRANDED_PUNCTUATION) == [], path.name
         page.evaluate("document.querySelectorAll('pre, code').forEach((code) => code.remove())")
         assert "$" not in page.locator("article").text_content(), path.name
         assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)"), path.name
