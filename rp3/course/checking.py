@@ -36,7 +36,7 @@ def check(question: str, *given: Any) -> Iterator[Check]:
     """
     blank = any(map(answers.is_blank, given))
     try:
-        # nbgrader gives no marks to a cell that writes to stderr, as a harmless warning or a progress bar would.
+        # nbgrader gives no marks to a cell that writes to stderr, as a harmless warning would.
         with redirect_stderr(sys.stdout), warnings.catch_warnings(action="ignore"):
             yield Check()
     except Exception as error:

@@ -1,5 +1,6 @@
 """A progress bar that appears only once a job has proved slow. Set TQDM_DISABLE=1 to hide it."""
 
+import sys
 import threading
 import time
 from typing import Any, Self
@@ -27,9 +28,9 @@ class Progress:
                 from tqdm import tqdm
 
                 layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} to go"
-                self._bar = tqdm(
-                    desc=self._description, total=100.001, initial=100 * self._done, bar_format=layout, leave=False
-                )
+                stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # Jupyter paints stderr red
+                look: dict[str, Any] = {"bar_format": layout, "leave": False, "file": stream}
+                self._bar = tqdm(desc=self._description, total=100.001, initial=100 * self._done, **look)
 
     def __enter__(self) -> Self:
         return self

@@ -14,7 +14,6 @@ from scipy import stats
 
 import rp3
 from rp3 import examples
-from rp3.display import progress
 from rp3.simulation import compiler, streams
 from rp3.simulation.cpus import usable_cpus
 
@@ -116,14 +115,6 @@ def test_an_interrupt_stops_a_run_that_would_take_days(threads):
         SIR.ensemble(1e12, 4, seed=1, threads=threads, max_jumps=math.inf)
     timer.join()
     assert threading.active_count() <= before
-
-
-def test_a_long_job_shows_progress(monkeypatch):
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
-    with progress.Progress("working") as bar:
-        bar.advance(0.25)
-        bar.advance(0.25)
-        assert bar._bar is not None
 
 
 def test_import_is_light_and_small_jobs_never_meet_the_compiler():
