@@ -100,21 +100,32 @@ def test_a_wheel_works_read_only_under_a_cpu_limit(repository, tmp_path):
             path.chmod(path.stat().st_mode | 0o200)
 
 
-def test_a_git_url_installs_and_rp3_lab_opens_the_first_notebook(repository, tmp_path):
-    venv, student = install(f"git+{repository.as_uri()}", tmp_path)
+def opens_the_course(command, **process):
+    """Start JupyterLab. It must open at notebook 00, with the notebooks and the exercises in reach."""
     options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", "--IdentityProvider.token=test"]
-    command = [venv / SCRIPTS / "rp3", "lab", *options]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8", **student) as lab:
+    with subprocess.Popen([*command, *options], stderr=subprocess.PIPE, encoding="utf-8", **process) as lab:
         try:
             address = next(found[0] for line in lab.stderr if (found := re.search(r"http://127.0.0.1:\d+/", line)))
             wait_until(lambda: listening(urllib.parse.urlsplit(address).port))  # the address is printed first
             direct = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor())
             with direct.open(f"{address}?token=test", timeout=60) as page:
                 assert "/lab/tree/notebooks/00-start-here.ipynb" in page.url
-            with direct.open(f"{address}api/contents/notebooks?token=test", timeout=60) as listing:
-                assert len(json.load(listing)["content"]) == 45
+            for part, size in [("notebooks", 45), ("exercises", 11)]:
+                with direct.open(f"{address}api/contents/{part}?token=test", timeout=60) as listing:
+                    assert len(json.load(listing)["content"]) == size
         finally:
             lab.terminate()
+
+
+def test_make_lab_opens_the_first_notebook_beside_the_exercises():
+    dry_run = ["make", "--silent", "--dry-run", "--assume-old=.venv/installed", "lab"]
+    program, *arguments = subprocess.check_output(dry_run, cwd=ROOT, text=True).split()
+    opens_the_course([Path(sys.executable).with_name(Path(program).name), *arguments], cwd=ROOT)
+
+
+def test_a_git_url_installs_and_rp3_lab_opens_the_first_notebook(repository, tmp_path):
+    venv, student = install(f"git+{repository.as_uri()}", tmp_path)
+    opens_the_course([venv / SCRIPTS / "rp3", "lab"], **student)
     course = student["cwd"] / "rp3-course"
     assert holds_the_course_and_no_solutions(course)
     assert holds_the_course_and_no_solutions(next(venv.rglob("rp3/course/material")))
