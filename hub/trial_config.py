@@ -11,6 +11,7 @@ public, hub, proxy = os.environ["RP3_TRIAL_PORTS"].split()
 c.JupyterHub.bind_url = f"http://127.0.0.1:{public}"
 c.JupyterHub.hub_bind_url = f"http://127.0.0.1:{hub}"
 c.ConfigurableHTTPProxy.api_url = f"http://127.0.0.1:{proxy}"
+c.ConfigurableHTTPProxy.log_level = "error"  # or the log of every request scrolls the password away
 c.JupyterHub.template_vars = {"announcement": "A trial of rp3 on this computer alone. Not for a class."}
 
 c.JupyterHub.authenticator_class = "shared-password"
@@ -23,7 +24,7 @@ c.SimpleLocalProcessSpawner.home_dir_template = (
 )
 c.Spawner.ip = "127.0.0.1"
 c.Spawner.http_timeout = 120
-c.Spawner.args = ["--allow-root"] if os.geteuid() == 0 else []
+c.Spawner.args = ["--ServerApp.log_level=WARN", *(["--allow-root"] if os.geteuid() == 0 else [])]
 c.Spawner.environment = {
     "JUPYTER_CONFIG_PATH": os.pathsep.join([str(state / "etc"), str(Path(__file__).parent / "etc")]),
     "RP3_EXCHANGE": str(state / "exchange"),
