@@ -7,7 +7,6 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from rp3.checks import Array
 from rp3.display import style
@@ -44,6 +43,7 @@ def draw(
     """
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.patches import Circle
+    from scipy.spatial.distance import pdist
 
     names = [_name(state) for state in states]
     longest = max(len(line) for name in names for line in name.split("\n"))

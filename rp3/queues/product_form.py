@@ -16,7 +16,7 @@ from rp3.errors import ModelError
 from rp3.queues import buzen, inputs
 from rp3.results.measures import Measures
 from rp3.results.pmf import Pmf, Variable
-from rp3.results.states import States, is_mask
+from rp3.results.states import States, needs_listed_states
 
 if TYPE_CHECKING:
     from rp3.queues.closed_network import ClosedNetwork
@@ -110,7 +110,7 @@ class Product(Pmf):
         return super().var(variable) if callable(variable) else self.marginal(variable).var()
 
     def probability(self, where: Any) -> Any:
-        if callable(where) or isinstance(where, str) or is_mask(where):
+        if needs_listed_states(where):
             self._need_whole()
             return super().probability(where)
         return self[where] if self.space.could_hold(where) else sum(self[state] for state in set(where))

@@ -96,7 +96,7 @@ class Comparison(Shown):
             marks.bars(ax, x, np.nan_to_num(exact), label=self._label)
         low, high = (np.hstack(ends) for ends in zip(*(rows.estimate.interval() for rows in self._groups), strict=True))
         marks.points(ax, x, self.simulated[shown], low[shown], high[shown], label="simulated, 95% interval")
-        if first.kind == "cdf":
+        if first.curve is not None:
             return marks.finish(ax, "x", "P(X ≤ x)")
         return marks.finish(ax, first.heading, "value" if first.estimate.trials is None else "probability")
 

@@ -14,7 +14,7 @@ from rp3.display.tables import Shown, Table
 from rp3.errors import ModelError
 from rp3.results.by_state import ByState
 from rp3.results.pmf import Pmf, Variable
-from rp3.results.states import States, Where, is_mask, plain
+from rp3.results.states import States, Where, needs_listed_states, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,7 +97,7 @@ class EndlessPmf(Pmf):
 
     def probability(self, where: Where) -> Any:
         """The probability of a state or a set of states. For a predicate or a condition, to within `error_bound`."""
-        if callable(where) or isinstance(where, str) or is_mask(where):
+        if needs_listed_states(where):
             return super().probability(where)
         states: Any = where
         return sum(self[state] for state in set(states)) if np.iterable(states) else self[states]

@@ -23,7 +23,7 @@ from rp3.results.states import State, States, plain
 
 @dataclass(frozen=True)
 class Rows:
-    """Exact values and their estimates. `kind` is "law", "cdf" or "values"; `slack` is the exact side's own error.
+    """Exact values and their estimates. `kind` is "law" or "values"; `slack` is the exact side's own error.
 
     A distribution function comes with its `curve`, so that it can be drawn between the rows.
     """
@@ -178,4 +178,4 @@ def _cdf(cdf: Any, samples: Array, estimator: Callable[[Array], Estimate] | None
     above = np.array(points) + 1e-11 * np.abs(points)
     estimate = Estimate.of_cdf(samples, above) if estimator is None else estimator(above)
     values = checks.numbers([cdf(x) for x in above], "the distribution function")
-    return Rows(list(points), values, estimate.by(points, "x"), "cdf", "P(X ≤ x) at x", curve=cdf)
+    return Rows(list(points), values, estimate.by(points, "x"), heading="P(X ≤ x) at x", curve=cdf)

@@ -33,6 +33,11 @@ def is_mask(where: Any) -> bool:
     return listed and len(where) > 0 and all(isinstance(flag, bool | np.bool_) for flag in where)
 
 
+def needs_listed_states(where: Any) -> bool:
+    """Whether this is a predicate, a condition or a mask. Unlike a set, these need the states to be listed."""
+    return callable(where) or isinstance(where, str) or is_mask(where)
+
+
 class States:
     """State labels in order. `variables` names the parts of a label, when they have names.
 
