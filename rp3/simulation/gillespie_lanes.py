@@ -30,8 +30,9 @@ from numpy import float64 as f64, uint64 as u64
 
 LANES, STEPS = {lanes}, {steps}
 # Where each quantity starts in the array `real`, and in `whole`. Each has one place for each lane.
-T, DUE, NEXT, MADE, MOVING, WAIT, U, X = range(0, 8 * LANES, LANES)
-A, B, C, W, NEW_A, NEW_B, NEW_C = range(0, 7 * LANES, LANES)
+# The times T and NEXT are kept as their bits, so that one mask can choose between old and new for all of `whole`.
+DUE, MADE, WAIT, U, X = range(0, 5 * LANES, LANES)
+A, B, C, W, NEW_A, NEW_B, NEW_C, T, NEXT, MOVING = range(0, 10 * LANES, LANES)
 
 
 @njit(fastmath={{"contract"}}, error_model="numpy")  # it may fuse a product with a sum; the rates may not
@@ -43,7 +44,7 @@ def advance(run, last, stride, most, times, recorded, state, clock, stream, jump
     # Take runs forward from `run`, each to at most `most` jumps, until about `stride` steps have been made.
     # Returns the first run that was not begun.
     real = np.zeros(X + {variables} * LANES)
-    whole = np.zeros(7 * LANES, dtype=np.uint64)
+    whole = np.zeros(10 * LANES, dtype=np.uint64)
     owner = np.full(LANES, -1)
 {constants}
     work = 0
@@ -52,11 +53,11 @@ def advance(run, last, stride, most, times, recorded, state, clock, stream, jump
         more_to_begin = run < last and work < stride
         too_few = not more_to_begin and busy <= LANES // 4  # then one at a time is quicker
         for lane in range(LANES):
-            if real[MOVING + lane] != 0.0 and real[MADE + lane] < most and not too_few:
+            if whole[MOVING + lane] and real[MADE + lane] < most and not too_few:
                 continue
             r = owner[lane]
             if r >= 0:
-                t_next = real[NEXT + lane]
+                t_next = u64(whole[NEXT + lane]).view(f64)
                 if real[DUE + lane] < t_next <= times[-1] and real[MADE + lane] < most and not too_few:
                     k = cursor[r]  # it stands still only so that its state can be recorded
                     while times[k] < t_next:
@@ -70,7 +71,7 @@ def advance(run, last, stride, most, times, recorded, state, clock, stream, jump
                     state[r, i] = real[X + i * LANES + lane]
                 for i in range(4):
                     stream[r, i] = whole[i * LANES + lane]
-                clock[r], jumps[r] = real[T + lane], real[MADE + lane]
+                clock[r], jumps[r] = u64(whole[T + lane]).view(f64), real[MADE + lane]
                 owner[lane] = -1
                 real[DUE + lane] = -inf  # so that it never moves
             if run < last and work < stride:
@@ -78,13 +79,14 @@ def advance(run, last, stride, most, times, recorded, state, clock, stream, jump
                     real[X + i * LANES + lane] = state[run, i]
                 for i in range(4):
                     whole[i * LANES + lane] = stream[run, i]
-                real[T + lane], real[MADE + lane], real[DUE + lane] = clock[run], jumps[run], times[cursor[run]]
+                whole[T + lane] = f64(clock[run]).view(u64)
+                real[MADE + lane], real[DUE + lane] = jumps[run], times[cursor[run]]
                 owner[lane] = run
                 run += 1
         busy = 0
         for lane in range(LANES):
             busy += owner[lane] >= 0
-        for _ in range(STEPS):  # three short loops let the processor overlap more lanes than one long loop does
+        for _ in range(STEPS):  # four short loops let the processor overlap more lanes than one long loop does
             for lane in range(LANES):
                 a, b, c, w = whole[A + lane], whole[B + lane], whole[C + lane], whole[W + lane]
 {uniform}
@@ -96,6 +98,13 @@ def advance(run, last, stride, most, times, recorded, state, clock, stream, jump
                 real[WAIT + lane] = minus_log_of_one_minus(real[WAIT + lane])
             for lane in range(LANES):
 {step}
+            for lane in range(LANES):  # joined to the loop above, this would become masked stores, which are slow
+                mask = whole[MOVING + lane]
+                whole[T + lane] ^= (whole[T + lane] ^ whole[NEXT + lane]) & mask
+                whole[A + lane] ^= (whole[A + lane] ^ whole[NEW_A + lane]) & mask
+                whole[B + lane] ^= (whole[B + lane] ^ whole[NEW_B + lane]) & mask
+                whole[C + lane] ^= (whole[C + lane] ^ whole[NEW_C + lane]) & mask
+                whole[W + lane] += u64(2) & mask
         work += STEPS * LANES
     return run
 """
@@ -121,17 +130,11 @@ return -0.6931471805599453 * e - s * series"""
 
 # A lane moves or stands still by arithmetic. A branch here would make numba count references, and stop the vectors.
 _MOVE = """\
-moves = ordinary & (t_next <= due)
+awaited = t_next if ordinary else nan
+moves = awaited <= due
 moved = f64(moves)
-mask = u64(0) - u64(moves)
-awaited = t_next if ordinary else inf
-t = t_next if moves else t
-real[T + lane], real[NEXT + lane], real[MOVING + lane] = t, awaited, moved
-real[MADE + lane] += moved
-whole[A + lane] ^= (whole[A + lane] ^ whole[NEW_A + lane]) & mask
-whole[B + lane] ^= (whole[B + lane] ^ whole[NEW_B + lane]) & mask
-whole[C + lane] ^= (whole[C + lane] ^ whole[NEW_C + lane]) & mask
-whole[W + lane] += u64(2) & mask"""
+whole[NEXT + lane], whole[MOVING + lane] = f64(awaited).view(u64), u64(0) - u64(moves)
+real[MADE + lane] += moved"""
 
 
 def source(rates: Sequence[str], changes: Array, parameters: int, stop: str | None) -> str | None:
@@ -140,7 +143,7 @@ def source(rates: Sequence[str], changes: Array, parameters: int, stop: str | No
         return None
     events, variables = changes.shape
     step = [
-        "t, due, wait, u = real[T + lane], real[DUE + lane], real[WAIT + lane], real[U + lane]",
+        "t, due, wait, u = u64(whole[T + lane]).view(f64), real[DUE + lane], real[WAIT + lane], real[U + lane]",
         *(f"x{i} = real[X + {i} * LANES + lane]" for i in range(variables)),
         *(f"r{j} = {rate}" for j, rate in enumerate(rates)),
         "sum0 = r0",
@@ -149,7 +152,8 @@ def source(rates: Sequence[str], changes: Array, parameters: int, stop: str | No
         "t_next = t + wait / total",
         "u *= total",
     ]
-    ordinary = [f"(r{j} >= 0.0)" for j in range(events)] + ["(total > 0.0)", "(total < inf)"]
+    never_negative = [f"r{j}" for j in range(events)]
+    ordinary = ["(least >= 0.0)", "(u < total)"]  # the second fails if the total is 0, infinite or not a number
     if stop is not None:
         ordinary.append(f"(not {stop})")
     for i, column in enumerate(changes.T.tolist()):
@@ -158,9 +162,10 @@ def source(rates: Sequence[str], changes: Array, parameters: int, stop: str | No
             if column[j] != column[j - 1]:
                 step.append(f"change{i} = {float(column[j])} if u >= sum{j - 1} else change{i}")
         if min(column) < 0:
-            ordinary.append(f"(x{i} + change{i} >= 0.0)")
+            never_negative.append(f"x{i} + change{i}")
         if max(column) > LARGE_STEP:
             ordinary.append(f"(x{i} + change{i} < 2.0**53)")
+    step += ["least = 0.0", *(f"least = {each} if {each} < least else least" for each in never_negative)]
     step += [f"ordinary = {' & '.join(ordinary)}", _MOVE]
     step += [f"real[X + {i} * LANES + lane] = x{i} + moved * change{i}" for i in range(variables)]
     return _LOOP.format(

@@ -54,6 +54,8 @@ def test_runs_that_are_trapped(both_ways):
     [
         ("100", {}, "'down' takes n below 0"),
         ("100 if n > 0 else -1", {}, "the rate of 'down'"),
+        ("100 if n > 0 else 100 / n", {}, "the rate of 'down'"),
+        ("100 if n > 0 else sqrt(n - 1)", {}, "the rate of 'down'"),
         ("100 if n > 0 else 0", {"max_jumps": 1290}, "passed the limit of 1,290 jumps"),
     ],
 )
@@ -62,6 +64,13 @@ def test_a_rare_fault_is_reported_in_the_same_words(both_ways, down, options, wo
     single, together = both_ways(lambda: model.ensemble(6, runs=2000, seed=1, threads=1, **options))
     assert words in single
     assert single == together
+
+
+def test_a_time_without_end(both_ways):
+    model = rp3.examples.pure_death(N=400)
+    single, together = both_ways(lambda: model.ensemble(np.inf, runs=300, seed=1, until="n == 3"))
+    assert together.hit.all()
+    assert together.hitting_times == pytest.approx(single.hitting_times, rel=1e-13)
 
 
 def test_a_first_small_job_does_not_compile_them(tmp_path, monkeypatch):
