@@ -2,7 +2,6 @@
 
 import html
 import json
-import math
 import os
 import shutil
 import socket
@@ -10,6 +9,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,9 +22,15 @@ from benchmarks.measure import Row, met
 from benchmarks.notebooks import NOTEBOOKS
 from book import live
 
-SAMPLE = NOTEBOOKS[2:45:5]
-SECONDS = 4.0
+WITH_EXPLORERS = [chapter for chapter in NOTEBOOKS if b"rp3.explore(" in chapter.read_bytes()]
+WARM_UP, TIMED = 2.0, 4.0  # seconds
+POSITIONS_A_SECOND = 20
+"""The least that the hand passes. Any slower, and a slider with few positions would wait for the hand."""
 _FRAMES = "Number(document.querySelector('.rp3-player').dataset.frames)"
+_STEPS = """() => {
+    const {range, step} = document.querySelector('.noUi-target').noUiSlider.options;
+    return (range.max - range.min) / step;
+}"""
 
 
 def frames_a_second(browser: Browser, folder: Path) -> Row:
@@ -70,13 +76,18 @@ def dragged(browser: Browser, folder: Path, address: str, chapter: Path) -> floa
     box = page.locator(".noUi-base").first.bounding_box()
     assert box is not None
     page.evaluate("window.seen = 0; document.querySelector('img.widget-image').onload = () => window.seen++; 0")
+    steps = page.evaluate(_STEPS)
+    crossings_a_second = max(1, POSITIONS_A_SECOND / steps)
     page.mouse.down()
-    for _ in ("to warm up", "to be timed"):
+    for seconds in (WARM_UP, TIMED):
         before, began = page.evaluate("seen"), time.perf_counter()
-        while (passed := time.perf_counter() - began) < SECONDS:
-            page.mouse.move(box["x"] + box["width"] * (0.5 + 0.5 * math.sin(math.pi * passed)), box["y"])
+        while (passed := time.perf_counter() - began) < seconds:
+            across = abs(crossings_a_second * passed % 2 - 1)
+            page.mouse.move(box["x"] + box["width"] * across, box["y"])
             time.sleep(1 / 40)  # or the script that plays the hand would take a processor from the kernel
     rate = (page.evaluate("seen") - before) / passed
+    for session in page.request.get(f"{address}/api/sessions?token=bench").json():
+        page.request.delete(f"{address}/api/sessions/{session['id']}?token=bench")
     page.close()
     return float(rate)
 
@@ -93,9 +104,12 @@ def rows() -> Iterator[Row]:
         with subprocess.Popen(command, cwd=scratch, stderr=subprocess.PIPE, text=True) as server:
             try:
                 next(line for line in server.stderr or () if "is running at" in line)
-                rates = [dragged(browser, Path(scratch), f"http://127.0.0.1:{port}", chapter) for chapter in SAMPLE]
+                threading.Thread(target=list, args=[server.stderr], daemon=True).start()  # a full pipe would stop it
+                address = f"http://127.0.0.1:{port}"
+                rates = [dragged(browser, Path(scratch), address, chapter) for chapter in WITH_EXPLORERS]
             finally:
                 server.terminate()
     middle = statistics.median(rates)
-    summary = f"median {middle:.1f}; least {min(rates):.1f}"
+    slowest = WITH_EXPLORERS[rates.index(min(rates))].name[:2]
+    summary = f"median {middle:.1f}; least {min(rates):.1f} (notebook {slowest}); most {max(rates):.1f}"
     yield f"Pictures a second during a drag, over {len(rates)} explorers", summary, "", "", "≥ 8", met(middle >= 8)

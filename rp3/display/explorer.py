@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import asyncio
 import base64
+import gc
 import html
 import inspect
-import io
 import math
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING, Any
 from rp3 import validation
 from rp3.display import style
 from rp3.display.controls import NO_DEFAULT, control
+from rp3.display.easel import Easel
 from rp3.display.tables import text
 from rp3.errors import ModelError, NoEquilibrium
 
@@ -79,18 +80,20 @@ class Explorer:
         import ipywidgets as widgets
 
         defaults = _defaults(draw, controls)
-        self._panels = sum(default is NO_DEFAULT and name not in controls for name, default in defaults.items())
-        if self._panels == 0:
+        panels = sum(default is NO_DEFAULT and name not in controls for name, default in defaults.items())
+        if panels == 0:
             raise ModelError("the drawing function must take the axes first, as in draw(ax, beta=4)")
         self._draw = draw
+        self._easel = Easel(panels)
         self.controls = {name: control(name, spec, defaults.get(name, NO_DEFAULT)) for name, spec in controls.items()}
         self.error: Exception | None = None
         self._stops: dict[str, Sequence[Any]] = {}
         self._sharpening: asyncio.TimerHandle | None = None
+        self._collector_is_held = False
         self._seed = (
             {"seed": defaults["seed"]} if isinstance(defaults.get("seed"), int) and "seed" not in controls else {}
         )
-        size = {"width": f"{100 * self._width:.0f}px", "max_width": "100%"}
+        size = {"width": f"{100 * self._easel.width:.0f}px", "max_width": "100%"}
         self._image = widgets.Image(format="png", layout=size)
         self._show(self._figure({}))
         self._message = widgets.HTML()
@@ -226,7 +229,7 @@ class Explorer:
         bytes
             The figure, as a PNG file's contents.
         """
-        return png(self._figure(values))
+        return self._easel.png(self._figure(values))
 
     def frames(self, density: float = 1) -> Iterator[bytes]:
         """Draw the figure at every point of the grid.
@@ -242,14 +245,14 @@ class Explorer:
             Each frame as a PNG file's contents. The last control changes fastest.
         """
         grid = self.grid()
-        return (png(self._figure(dict(zip(grid, point, strict=True))), density) for point in product(*grid.values()))
+        positions = (dict(zip(grid, point, strict=True)) for point in product(*grid.values()))
+        return (self._easel.png(self._figure(position), density) for position in positions)
 
     def _figure(self, values: Mapping[str, Any]) -> Figure:
         with style.context():
-            figure = self._blank()
-            (axes,) = figure.subplots(1, self._panels, squeeze=False)
+            figure = self._easel.blank()
             try:
-                self._draw(*axes, **(self._seed | self.values | dict(values)))
+                self._draw(*figure.axes, **(self._seed | self.values | dict(values)))
             except NoEquilibrium as reason:
                 figure.clear()
                 figure.text(0.5, 0.5, textwrap.fill(str(reason), 70), ha="center", va="center", parse_math=False)
@@ -257,29 +260,30 @@ class Explorer:
 
     def _show(self, figure: Figure) -> None:
         """Send a quick picture now, and one with twice the detail once the controls have been still for a moment."""
-        self._image.value = self._picture = png(figure)
-        if self._sharpening is not None:
+        if self._sharpening is None:
+            self._picture = self._easel.png(figure)
+        else:  # a drag is under way
+            self._picture = self._easel.quick_png(figure)
             self._sharpening.cancel()
+            self._hold_the_collector(True)
+        self._image.value = self._picture
 
         def sharpen() -> None:
             if self._sharpening is waiting:  # another thread may have drawn since
-                self._image.value = png(figure, density=2)
+                self._sharpening = None
+                self._hold_the_collector(False)
+                self._image.value = self._easel.png(figure, density=2)
 
         with suppress(RuntimeError):  # outside a notebook there is no event loop, and no screen
             self._sharpening = waiting = asyncio.get_running_loop().call_later(_SHARPEN_AFTER, sharpen)
 
-    @property
-    def _width(self) -> float:
-        return 7.2 if self._panels == 1 else 8.8
-
-    def _blank(self) -> Figure:
-        """Fixed margins take half the time of a layout engine, and the axes stay still as a slider moves."""
-        from matplotlib.figure import Figure
-
-        width = self._width
-        figure = Figure(figsize=(width, 3.7), layout="none")  # type: ignore[arg-type]
-        figure.subplots_adjust(left=0.85 / width, right=0.975, bottom=0.15, top=0.9, wspace=0.14 * self._panels)
-        return figure
+    def _hold_the_collector(self, hold: bool) -> None:
+        """Keep Python's garbage collector to the objects of this drag. A look through all the others takes 0.3 s."""
+        if hold and not self._collector_is_held:
+            gc.freeze()
+        elif self._collector_is_held and not hold:
+            gc.unfreeze()
+        self._collector_is_held = hold
 
     def _redraw(self, _change: object) -> None:
         try:
@@ -297,17 +301,6 @@ class Explorer:
         picture = base64.b64encode(self._picture).decode()
         bundle = self.widget._repr_mimebundle_(**options)
         return {**bundle, "text/plain": repr(self), "image/png": picture}
-
-
-def png(figure: Figure, density: float = 1) -> bytes:
-    """A figure as a PNG file's contents, with so many pixels for each of the page's."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    content = io.BytesIO()
-    with style.context():
-        figure.set_dpi(100 * density)
-        FigureCanvasAgg(figure).print_png(content, pil_kwargs={"compress_level": 1})  # type: ignore[no-untyped-call]
-    return content.getvalue()
 
 
 def _spread_out(each: Any) -> list[Any]:

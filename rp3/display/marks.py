@@ -71,6 +71,8 @@ def points(ax: Axes, x: Array, values: Array, low: Array, high: Array, **look: A
 def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     """Label the axes unless they have labels already, and list whatever has been drawn with a label."""
     ax.set(xlabel=ax.get_xlabel() or xlabel, ylabel=ax.get_ylabel() or ylabel)
-    if ax.get_legend_handles_labels()[0]:
+    labels, legend = ax.get_legend_handles_labels()[1], ax.get_legend()
+    listed = [] if legend is None else [entry.get_text() for entry in legend.get_texts()]
+    if labels and labels != listed:  # a legend takes longer to make than a line
         ax.legend()
     return ax

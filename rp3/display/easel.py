@@ -1,0 +1,68 @@
+"""Where an explorer's figures are set up and turned into pictures."""
+
+from __future__ import annotations
+
+import io
+import threading
+from typing import TYPE_CHECKING
+
+from rp3.display import style
+
+if TYPE_CHECKING:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    from rp3.display.tracing import TracingPaper
+
+
+class Easel:
+    """Figures with so many panels side by side. Every picture starts from a new one, so that none affects the next."""
+
+    def __init__(self, panels: int) -> None:
+        self.panels = panels
+        self.width = 7.2 if panels == 1 else 8.8  # inches
+        self._canvases: dict[float, FigureCanvasAgg] = {}
+        self._paper: TracingPaper | None = None
+        self._lock = threading.Lock()  # JupyterLab runs widgets' callbacks and cells on different threads
+
+    def blank(self) -> Figure:
+        """Fixed margins take half the time of a layout engine, and the axes stay still as a slider moves."""
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(self.width, 3.7), layout="none")  # type: ignore[arg-type]
+        figure.subplots_adjust(left=0.85 / self.width, right=0.975, bottom=0.15, top=0.9, wspace=0.14 * self.panels)
+        figure.subplots(1, self.panels)
+        return figure
+
+    def png(self, figure: Figure, density: float = 1) -> bytes:
+        """A figure as a PNG file's contents, with so many pixels for each of the page's."""
+        with self._lock, style.context():
+            return _printed(self._mount(figure, density))
+
+    def quick_png(self, figure: Figure) -> bytes:
+        """The same at density 1, with what has not changed since the last quick picture copied from it."""
+        from rp3.display.tracing import TracingPaper
+
+        with self._lock, style.context():
+            canvas = self._mount(figure, 1)
+            self._paper = self._paper or TracingPaper(*canvas.get_width_height(), figure.dpi)
+            with self._paper.over(figure):
+                return _printed(canvas)
+
+    def _mount(self, figure: Figure, density: float) -> FigureCanvasAgg:
+        """A canvas is kept for the next figure, as it remembers the size of each label and each typeset formula."""
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+        figure.set_dpi(100 * density)
+        if density not in self._canvases:
+            self._canvases[density] = FigureCanvasAgg(figure)
+        canvas = self._canvases[density]
+        canvas.figure = figure
+        figure.set_canvas(canvas)
+        return canvas
+
+
+def _printed(canvas: FigureCanvasAgg) -> bytes:
+    content = io.BytesIO()
+    canvas.print_png(content, pil_kwargs={"compress_level": 1})  # type: ignore[no-untyped-call]
+    return content.getvalue()
