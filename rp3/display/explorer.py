@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+_PREPARE_AFTER = 0.003  # seconds, to let the picture leave first
 _SHARPEN_AFTER = 0.3  # seconds without a move
 _MOST_FRAMES = 60
 
@@ -275,7 +276,10 @@ class Explorer:
                 self._image.value = self._easel.png(figure, density=2)
 
         with suppress(RuntimeError):  # outside a notebook there is no event loop, and no screen
-            self._sharpening = waiting = asyncio.get_running_loop().call_later(_SHARPEN_AFTER, sharpen)
+            loop = asyncio.get_running_loop()
+            self._sharpening = waiting = loop.call_later(_SHARPEN_AFTER, sharpen)
+            if self._collector_is_held:
+                loop.call_later(_PREPARE_AFTER, self._easel.prepare)
 
     def _hold_the_collector(self, hold: bool) -> None:
         """Keep Python's garbage collector to the objects of this drag. A look through all the others takes 0.3 s."""

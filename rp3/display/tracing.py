@@ -64,7 +64,7 @@ class TracingPaper:
         part.draw(self._sheet)
         part.set_visible(False)
         page = np.asarray(self._sheet.buffer_rgba())[::-1]
-        inked = page[:, :, 3] > 0
+        inked = page[:, :, 3]
         rows, columns = np.flatnonzero(inked.any(axis=1)), np.flatnonzero(inked.any(axis=0))
         if len(rows) == 0:
             return _Pixels(0, 0, page[:1, :1].copy())

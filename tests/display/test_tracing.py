@@ -66,6 +66,14 @@ def test_a_change_is_seen(change):
     assert easel.png(figure) == full, "the figure must be left as it was, to be sharpened"
 
 
+def test_a_prepared_figure_is_used_once_and_gives_the_same_picture():
+    easel = Easel(1)
+    easel.prepare()
+    first, second = (drawn(easel, CHANGES["the curve"], 1) for _ in range(2))
+    assert first is not second
+    assert easel.png(first) == easel.png(second)
+
+
 def test_what_has_not_changed_is_not_drawn_again():
     easel = Easel(1)
     easel.quick_png(drawn(easel, CHANGES["the curve"], 1))
