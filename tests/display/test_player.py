@@ -125,6 +125,22 @@ def test_the_state_shown_is_the_state_of_the_path(show, scene):
 
 
 @pytest.mark.slow
+def test_the_names_of_lines_that_meet_are_kept_apart(show):
+    run, _ = network()
+    page = show(run.play())
+    page.evaluate("""() => {
+        window.heights = {};
+        CanvasRenderingContext2D.prototype.fillText = function (words, x, y) {
+            if (this.textAlign === "left") heights[words] = y;
+        };
+    }""")
+    scrub(page, run.path.times[1] / 2)  # every node is still empty
+    frames_drawn_in_the_next(page, 2)
+    heights = page.evaluate("heights")
+    assert np.diff(sorted(heights[name] for name in run.play().scene["names"])).min() >= 12
+
+
+@pytest.mark.slow
 def test_it_works_from_the_keyboard_and_runs_backwards(show):
     path, _ = chain()
     page = show(path.play())

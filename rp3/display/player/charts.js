@@ -13,6 +13,20 @@ function chartFrame(pen, { x, y, width, height }, title) {
 }
 
 /**
+ * Places for labels near these heights, each at least `gap` from the next. They move up from `floor` to make room.
+ * @param {number[]} heights @param {number} gap @param {number} floor
+ */
+function apart(heights, gap, floor) {
+  const placed = [...heights];
+  const lowestFirst = [...heights.keys()].sort((j, k) => heights[k] - heights[j]);
+  for (const k of lowestFirst) {
+    placed[k] = Math.min(heights[k], floor);
+    floor = placed[k] - gap;
+  }
+  return placed;
+}
+
+/**
  * Staircases that are traced up to time t, in a window that moves along.
  * @param {Pen} pen @param {Box} box @param {number} t
  * @param {{title: string, times: number[], series: number[][], span: number, ticks?: string[], names?: string[]}} chart
@@ -30,10 +44,15 @@ export function trace(pen, box, t, { title, times, series, span, ticks, names })
     points.push(at(t, values[last]));
     const colour = names ? COLOURS[line % COLOURS.length] : ORANGE;
     pen.line(points, { colour, width: 1.5 });
-    const [x, y] = at(t, values[last]);
-    pen.disc([x, y], 3, { colour });
-    if (names) pen.text(names[line], x + 7, y, { align: "left", colour, most: 50 });
+    pen.disc(at(t, values[last]), 3, { colour });
   });
+  if (names) {
+    const heights = apart(series.map((values) => at(t, values[last])[1]), 12, box.y + box.height - 4);
+    names.forEach((name, line) => {
+      const colour = COLOURS[line % COLOURS.length];
+      pen.text(name, at(t, 0)[0] + 7, heights[line], { align: "left", colour, most: 50 });
+    });
+  }
   for (let value = 0; value <= top; value += top > 7 ? top : 1) {
     pen.text(ticks?.[value] ?? String(value), box.x - 5, at(0, value)[1], { align: "right", size: 11, most: 44 });
   }
