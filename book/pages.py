@@ -83,5 +83,5 @@ def _chapter(cells: list[Any]) -> None:
         if "checks" in metadata.get("tags", []):
             _fold(cell, "hide-cell", "the code that checks this working")
         elif metadata.get("jupyter", {}).get("source_hidden"):
-            _fold(cell, "hide-input", "the drawing code")
+            _fold(cell, "hide-input", "the drawing code" if "alt" in metadata else "the code")
     cells[-1]["source"] = re.sub(r"(^|\n)---\n.*\s*$", "", cells[-1]["source"])  # the theme has its own neighbours
