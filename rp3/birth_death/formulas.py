@@ -19,7 +19,7 @@ from rp3.results.formulas import WITH_NUMBERS, FormulaByState, FormulaLaw
 from rp3.results.states import Where
 from rp3.symbolic.deadline import time_limit
 from rp3.symbolic.expression import Expression
-from rp3.symbolic.sympy_values import Formula, Scalar, as_sympy, has_symbols
+from rp3.symbolic.sympy_values import Formula, Scalar, as_sympy, has_symbols, neat
 
 _LATEST_ONSET = 60
 _m = sympy.Dummy("m", integer=True, nonnegative=True)
@@ -101,7 +101,7 @@ class InfiniteFormulas:
 
     def _neat(self, formula: Formula) -> Formula:
         """Tidied, and in the user's own symbols."""
-        tidied = formula if formula.is_Boolean or formula.is_Relational else sympy.factor(sympy.together(formula))
+        tidied = formula if formula.is_Boolean or formula.is_Relational else neat(formula)
         return tidied.xreplace(self._theirs)
 
     def _sum(self, ratio: Callable[[Any], Formula], first: int) -> tuple[list[Formula], _Series]:

@@ -65,6 +65,20 @@ def tidy(value: Any) -> Any:
     return value.together().factor() if is_sympy(value) else value
 
 
+def neat(value: Any) -> Formula:
+    """Factorised, with μ - λ in place of -(λ - μ), as a textbook has it."""
+    import sympy
+
+    formula = tidy(as_sympy(value))
+    if formula.is_Mul and formula.args[0].is_negative:
+        for k, factor in enumerate(formula.args):
+            base, power = factor.as_base_exp()
+            is_a_difference = base.is_Add and any(term.could_extract_minus_sign() for term in base.args)
+            if is_a_difference and power.is_odd:
+                return sympy.Mul(-formula.args[0], *formula.args[1:k], (-base) ** power, *formula.args[k + 1 :])
+    return formula
+
+
 def check_time_is_not_in(t: Formula, symbols: Iterable[Formula], what: str) -> None:
     """Refuse a formula in t for a process whose `symbols` include t. A time such as 1/lam is still allowed."""
     of_time = {str(t)} | ({"t"} & {str(symbol) for symbol in t.free_symbols})

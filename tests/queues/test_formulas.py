@@ -121,6 +121,8 @@ def test_a_network():
 
 def test_a_birth_death_chain_takes_its_rates_as_sympy_formulas():
     assert same(BirthDeath(lam, mu).stationary()[0], 1 - lam / mu)
+    assert str(BirthDeath(lam, mu).stationary().mean()) == "lam/(-lam + mu)", "and not -lam/(lam - mu)"
     assert same(BirthDeath(lam, mu * n).stationary().mean(), lam / mu)
+    assert str(BirthDeath(lam, mu * sympy.Min(n, 2)).stationary()[0]) == "(-lam + 2*mu)/(lam + 2*mu)"
     two_servers = BirthDeath(lam, mu * sympy.Min(n, 2)).with_params(lam=1, mu=1)
     assert two_servers.stationary()[0] == pytest.approx(1 / 3)

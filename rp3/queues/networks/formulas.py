@@ -13,12 +13,12 @@ from rp3.display.tables import Table, counted
 from rp3.errors import ModelError
 from rp3.queues import inputs
 from rp3.queues.networks.product_form import MEASURES
-from rp3.queues.station.formulas import mean_present, neat
+from rp3.queues.station.formulas import mean_present
 from rp3.results.formulas import WITH_NUMBERS, holds_if
 from rp3.results.performance import Performance
 from rp3.results.vector import Vector
 from rp3.symbolic.deadline import time_limit
-from rp3.symbolic.sympy_values import Formula, as_sympy, sign, tidy
+from rp3.symbolic.sympy_values import Formula, as_sympy, neat, sign, tidy
 
 
 class SymbolicNetwork:

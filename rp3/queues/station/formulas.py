@@ -15,7 +15,7 @@ from rp3.queues.station.description import Station
 from rp3.queues.station.equilibrium import Steady
 from rp3.results.formulas import holds_if
 from rp3.results.pmf import Pmf
-from rp3.symbolic.sympy_values import Formula, as_sympy, tidy
+from rp3.symbolic.sympy_values import Formula, as_sympy, neat
 
 
 def mean_present(lam: Formula, mu: Formula, c: float) -> Formula:
@@ -31,17 +31,6 @@ def mean_present(lam: Formula, mu: Formula, c: float) -> Formula:
 def below(smaller: Formula, larger: Formula) -> Formula:
     """The condition, without fractions where the symbols allow."""
     return sympy.Lt(*sympy.fraction(sympy.factor(smaller / larger)))
-
-
-def neat(formula: Formula) -> Formula:
-    """Factorised, with μ - λ in place of -(λ - μ), as a textbook has it."""
-    formula = tidy(as_sympy(formula))
-    if formula.is_Mul and formula.args[0].is_negative:
-        for k, factor in enumerate(formula.args):
-            base, power = factor.as_base_exp()
-            if base.is_Add and power.is_odd:
-                return sympy.Mul(-formula.args[0], *formula.args[1:k], (-base) ** power, *formula.args[k + 1 :])
-    return formula
 
 
 class SteadyFormulas(Steady):
