@@ -20,6 +20,7 @@ from benchmarks.notebooks import COLLECT, NOTEBOOKS, as_new_student
 from rp3.simulation.cpus import usable_cpus
 
 STUDENTS, MOVES, PAUSE = 20, 8, 10.0
+SETTLE = 10.0  # seconds, for the last pictures to be sharpened
 MOVE = """
 import random
 def _move(seed):
@@ -89,10 +90,13 @@ async def lesson() -> dict[str, Any]:
                 return float(sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in pids))
 
             found: dict[str, Any] = {"run": await asyncio.gather(*map(attend, clients, lectures))}
+            await asyncio.sleep(SETTLE)
             before = cpu()
-            for name, pause in [("paced", PAUSE), ("flat out", 0.0)]:
-                found[name] = await asyncio.gather(*(play(client, k, pause) for k, client in enumerate(clients)))
-            return found | {"move": (cpu() - before) / (2 * STUDENTS * MOVES), "memory": list(map(memory, pids))}
+            found["paced"] = await asyncio.gather(*(play(client, k, PAUSE) for k, client in enumerate(clients)))
+            await asyncio.sleep(SETTLE)
+            found["move"] = (cpu() - before) / (STUDENTS * MOVES)
+            found["flat out"] = await asyncio.gather(*(play(client, k, 0.0) for k, client in enumerate(clients)))
+            return found | {"memory": list(map(memory, pids))}
         finally:
             for manager, client in started:
                 client.stop_channels()
@@ -108,7 +112,7 @@ def rows() -> Iterator[Row]:
     ]:
         middle, high = np.quantile(found[name], [0.5, 0.95])
         yield case, f"median {duration(middle)}; 95% within {duration(high)}", "", "", "", ""
-    yield "CPU time for one move of a slider", duration(found["move"]), "", "", "", ""
+    yield "CPU time for one move of a slider, with its sharp picture", duration(found["move"]), "", "", "", ""
     kernel = float(np.mean(found["memory"]))
     sizes = f"kernel {kernel / 1e6:.0f} MB (most {max(found['memory']) / 1e6:.0f}); server {server / 1e6:.0f} MB"
     yield "Memory for each student", sizes, "", "", "", ""
