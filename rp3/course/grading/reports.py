@@ -2,6 +2,7 @@
 
 import html
 import re
+import textwrap
 from collections import Counter
 from pathlib import Path
 
@@ -40,8 +41,8 @@ def write_report(job: Job, sheets: list[Sheet], everyone: list[Standing]) -> Non
         rest = [_share({name: mark for name, mark in one.marks.items() if name != part}, worth) for one in marked]
         found = discrimination(marks, rest)
         slips = Counter(_slip(one.messages[part]) for one in marked if part in one.messages)
-        commonest = " ".join(f"{count} × {slip}" for slip, count in slips.most_common(2))
-        mean = f"{np.mean(marks):.1f} of {most:g}" if marks else ""
+        commonest = " · ".join(f"{count} × {slip}" for slip, count in slips.most_common(2))
+        mean = f"{np.mean(marks):.1f} of {most:g}".replace(" ", "\N{NO-BREAK SPACE}") if marks else ""
         rows.append((label(part), len(marks), mean, "" if found is None else f"{found:.2f}", commonest))
     statuses = ", ".join(f"{status}: {count}" for status, count in Counter(one.status for one in everyone).items())
     totals = [one.record["score"] for one in everyone if one.status == FINAL]
@@ -68,7 +69,7 @@ def _slip(message: str) -> str:
     if "not answered yet" in message:
         return "Not answered."
     slip = re.sub(r"^✗ \S+ (is not right yet\. )?", "", message)
-    return slip if len(slip) <= 130 else slip[:127] + "..."
+    return textwrap.shorten(slip, 130, placeholder=" ...")
 
 
 def write_feedback(job: Job, sheets: list[Sheet], one: Standing) -> Path:
