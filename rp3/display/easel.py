@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import struct
 import threading
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 
     from rp3.display.tracing import TracingPaper
 
+_POINTS_BETWEEN_COLLECTIONS = 500_000
+"""About 30 MB of lines. Only the garbage collector can free a figure, and by itself it waits for dozens of them."""
+
 
 class Easel:
     """Figures with so many panels side by side. Every picture starts from a new one, so that none affects the next."""
@@ -27,12 +31,16 @@ class Easel:
         self.panels = panels
         self.width = 7.2 if panels == 1 else 8.8  # inches
         self._spare: Figure | None = None
+        self._points_drawn = 0
         self._canvases: dict[float, FigureCanvasAgg] = {}
         self._paper: TracingPaper | None = None
         self._lock = threading.Lock()  # JupyterLab runs widgets' callbacks and cells on different threads
 
     def blank(self) -> Figure:
         """A figure with its empty axes."""
+        if self._points_drawn > _POINTS_BETWEEN_COLLECTIONS:
+            gc.collect()
+            self._points_drawn = 0
         with self._lock:
             spare, self._spare = self._spare, None
         return spare or self._new_figure()
@@ -74,6 +82,7 @@ class Easel:
         """A canvas is kept for the next figure, as it remembers the size of each label and each typeset formula."""
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+        self._points_drawn += sum(np.size(line.get_xdata()) for ax in figure.axes for line in ax.lines)
         figure.set_dpi(100 * density)
         if density not in self._canvases:
             self._canvases[density] = FigureCanvasAgg(figure)

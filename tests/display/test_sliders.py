@@ -1,7 +1,10 @@
 """Explorers follow the hand."""
 
+import gc
 import io
+import weakref
 
+import numpy as np
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
@@ -29,6 +32,23 @@ def test_a_new_sample_has_the_next_seed():
     first = explorer.render()
     explorer.widget.children[0].children[-1].click()
     assert first != bytes(explorer.widget.children[1].value) == explorer.render(seed=2)
+
+
+def test_figures_with_long_lines_do_not_pile_up():
+    drawn = weakref.WeakSet()
+
+    def long_line(ax, n=0):
+        drawn.add(ax)
+        ax.plot(np.arange(300_000))
+
+    explorer = rp3.explore(long_line, n=(0, 9))
+    gc.disable()  # so that it is not luck
+    try:
+        for n in range(8):
+            explorer.set(n=n)
+        assert len(drawn) <= 3
+    finally:
+        gc.enable()
 
 
 def test_frames_can_be_dense():
