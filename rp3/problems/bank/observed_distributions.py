@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import integrate, optimize, stats
+import scipy
+from scipy import integrate, optimize
 from sympy import Rational, Symbol, exp, log
 
 from rp3.birth_death.process import BirthDeath
@@ -236,7 +237,7 @@ def what_an_event_stream_sees(dice: Dice) -> Problem:
 def _tail_by_summing(lam: float, mu: float, N: int) -> _Tail:
     """P(wait > t), from the chain's equilibrium: one who finds N + k waits until k + 1 services have ended."""
     law = BirthDeath(lam, f"{mu}*min(n, {N})", capacity=N + 150).chain().stationary().values
-    return lambda t: float(law[N:] @ stats.poisson.cdf(np.arange(151), N * mu * t))
+    return lambda t: float(law[N:] @ scipy.stats.poisson.cdf(np.arange(151), N * mu * t))
 
 
 def _erlang_c(a: Rational, N: int, queue: Queue, load_found: str) -> Calculation:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.optimize import minimize_scalar
 from sympy import Matrix, Rational, Symbol
 
@@ -62,7 +62,7 @@ class _Component(NamedTuple):
         return f"({letter} - {self.low})" if self.low else letter
 
     def life(self) -> Lifetime:
-        return as_lifetime(stats.uniform(self.low, self.width))
+        return as_lifetime(scipy.stats.uniform(self.low, self.width))
 
     def cost_rate_by_solver(self, a: float) -> float:
         policy = RenewalProcess(self.life().capped(a))
@@ -249,7 +249,7 @@ def _fixed(length: int) -> _Stay:
 
 
 def _uniform(low: int, high: int) -> _Stay:
-    return _Stay(f"uniform from {low} to {high}", Rational(low + high, 2), lambda: stats.uniform(low, high - low))
+    return _Stay(f"uniform from {low} to {high}", Rational(low + high, 2), lambda: scipy.stats.uniform(low, high - low))
 
 
 def _exponential(mean: int) -> _Stay:

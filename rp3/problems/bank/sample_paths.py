@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 from sympy import Rational, log
 
 from rp3.chains.ctmc import CTMC
@@ -368,7 +368,7 @@ def gillespie_by_hand(dice: Dice) -> Problem:
         return list(accumulate(stays(rates_out)))
 
     def by_inversion() -> Any:
-        return np.cumsum(stats.expon.ppf(np.array(U, dtype=float), scale=-1 / np.diag(chain.Q)[held]))
+        return np.cumsum(scipy.stats.expon.ppf(np.array(U, dtype=float), scale=-1 / np.diag(chain.Q)[held]))
 
     out = [totals[state] for state in held]
     times = jump_times(out)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import stats
+import scipy
 from sympy import Matrix, Rational, exp, eye, factorial, zeros
 
 from rp3.chains.ctmc import CTMC
@@ -177,7 +177,7 @@ def _terms_needed(mean: Rational, tolerance: float) -> Calculation:
             "That is the number of terms. They are numbered from 0.": last + 1,
             r"The error is $\Pr(N > K)$, and for your $K$ it is still too large.": last - 1,
         },
-        solver=lambda: stats.poisson(float(mean)).isf(tolerance),
+        solver=lambda: scipy.stats.poisson(float(mean)).isf(tolerance),
     )
 
 
