@@ -259,15 +259,13 @@ class Explorer:
                 figure.text(0.5, 0.5, textwrap.fill(str(reason), 70), ha="center", va="center", parse_math=False)
         return figure
 
-    def _show(self, figure: Figure) -> None:
+    def _show(self, figure: Figure, *, by_a_control: bool = False) -> None:
         """Send a quick picture now, and one with twice the detail once the controls have been still for a moment."""
-        if self._sharpening is None:
-            self._picture = self._easel.png(figure)
-        else:  # a drag is under way
-            self._picture = self._easel.quick_png(figure)
+        in_a_drag = by_a_control and self._sharpening is not None
+        self._image.value = self._picture = self._easel.quick_png(figure) if in_a_drag else self._easel.png(figure)
+        self._hold_the_collector(in_a_drag)
+        if self._sharpening is not None:
             self._sharpening.cancel()
-            self._hold_the_collector(True)
-        self._image.value = self._picture
 
         def sharpen() -> None:
             if self._sharpening is waiting:  # another thread may have drawn since
@@ -278,7 +276,7 @@ class Explorer:
         with suppress(RuntimeError):  # outside a notebook there is no event loop, and no screen
             loop = asyncio.get_running_loop()
             self._sharpening = waiting = loop.call_later(_SHARPEN_AFTER, sharpen)
-            if self._collector_is_held:
+            if in_a_drag:
                 loop.call_later(_PREPARE_AFTER, self._easel.prepare)
 
     def _hold_the_collector(self, hold: bool) -> None:
@@ -289,9 +287,9 @@ class Explorer:
             gc.unfreeze()
         self._collector_is_held = hold
 
-    def _redraw(self, _change: object) -> None:
+    def _redraw(self, change: object) -> None:
         try:
-            self._show(self._figure({}))
+            self._show(self._figure({}), by_a_control=change is not None)
             self.error, self._message.value = None, ""
         except Exception as error:  # an exception in a widget's callback would only reach a hidden log
             self.error = error
